@@ -1,4 +1,5 @@
 #include <ensheat/algebra/conjugate_gradients.h>
+#include <ensheat/algebra/row_ranges.h>
 #include <ensheat/base/errors.h>
 
 #include <algorithm>
@@ -8,49 +9,6 @@ namespace ensheat
 {
   namespace
   {
-    template <unsigned int width>
-    LanePair multiply_rows(const SparseMatrix &matrix, const PrefetchPlan &plan, Lanes *dst,
-                           const Lanes *src, const std::size_t begin, const std::size_t end)
-    {
-      const std::size_t *const row_start = matrix.row_start.data();
-      const unsigned int *const columns = matrix.columns.data();
-      const double *const values = matrix.values.data();
-      LanePair dot = lane_pair(0);
-      for (std::size_t i = begin; i < end; ++i)
-      {
-        LanePair even = lane_pair(0), odd = lane_pair(0);
-        const auto add = [&](LanePair &sum, const std::size_t k)
-        {
-          const Lanes *const entry = src + std::size_t(columns[k]) * width;
-          sum[0] += Lanes(values[k]) * entry[0];
-          if constexpr (width == 2)
-            sum[1] += Lanes(values[k]) * entry[1];
-        };
-        std::size_t k = row_start[i];
-        const std::size_t row_end = row_start[i + 1];
-        plan.prefetch<width>(i, src);
-        prefetch_stream(dst + i * width, dst + (i + 1) * width);
-        for (; k + 3 < row_end; k += 4)
-        {
-          __builtin_prefetch(values + k + 256);
-          __builtin_prefetch(columns + k + 256);
-          add(even, k + 2);
-          add(odd, k + 3);
-          add(even, k);
-          add(odd, k + 1);
-        }
-        for (; k < row_end; ++k)
-          add(even, k);
-        for (unsigned int b = 0; b < width; ++b)
-        {
-          const Lanes sum = even[b] + odd[b];
-          dst[i * width + b] = sum;
-          dot[b] += sum * src[i * width + b];
-        }
-      }
-      return dot;
-    }
-
     /// Each step of CG adds alpha * rho to the solution's squared energy norm, and the steps still
     /// to come add up to the error's. They are extrapolated as a geometric series from windows of
     /// steps, which grow because slow convergence is also uneven.
@@ -109,6 +67,35 @@ namespace ensheat
           });
     }
 
+    /// Frees the old entries first, which need not be kept.
+    template <typename Entry>
+    Entry *at_least(LargeVector<Entry> &vector, const std::size_t n)
+    {
+      if (vector.size() < n)
+      {
+        vector = LargeVector<Entry>();
+        vector.resize(n);
+      }
+      return vector.data();
+    }
+
+    /// x += step p, for the last direction.
+    template <unsigned int width, typename Direction>
+    void add_direction(Lanes *const *blocks, const LanePair &step, const Direction *direction,
+                       const RowRanges &ranges)
+    {
+      ranges.for_each(
+          [&](const std::size_t begin, const std::size_t end)
+          {
+            for (std::size_t i = begin; i < end; ++i)
+            {
+              const LanePair p = to_doubles(direction[i]);
+              for (unsigned int b = 0; b < width; ++b)
+                blocks[b][i] += step[b] * p[b];
+            }
+          });
+    }
+
     void require_positive(const Lanes &energy, const LaneMask &active)
     {
       if (xsimd::any(active & ~(energy > Lanes(0.))))
@@ -116,31 +103,10 @@ namespace ensheat
     }
   } // namespace
 
-  void MatrixOperator::reinit(SparseMatrix new_matrix)
-  {
-    const bool has_plan = n_rows() > 0;
-    matrix = std::move(new_matrix);
-    if (has_plan)
-      return;
-    plan =
-        PrefetchPlan(n_rows(), n_columns(), PrefetchPlan::Direction::forward,
-                     [&](const std::size_t i, const auto &visit)
-                     {
-                       for (std::size_t k = matrix.row_start[i]; k < matrix.row_start[i + 1]; ++k)
-                         visit(matrix.columns[k]);
-                     });
-  }
-
-  LanePair MatrixOperator::vmult(Lanes *dst, Lanes *src, const unsigned int width) const
-  {
-    const auto multiply = width == 1 ? multiply_rows<1> : multiply_rows<2>;
-    return RowRanges(n_rows()).sum([&](const std::size_t begin, const std::size_t end)
-                                   { return multiply(matrix, plan, dst, src, begin, end); });
-  }
-
-  ConjugateGradients::ConjugateGradients(const LaneOperator &matrix,
-                                         const LanePreconditioner &preconditioner,
-                                         const Communicator &communicator)
+  template <typename Direction>
+  ConjugateGradients<Direction>::ConjugateGradients(
+      const MatrixOperator &matrix, const LanePreconditioner<Direction> &preconditioner,
+      const Communicator &communicator)
       : matrix(matrix)
       , preconditioner(preconditioner)
       , communicator(communicator)
@@ -148,23 +114,15 @@ namespace ensheat
   {
   }
 
+  template <typename Direction>
   template <unsigned int width>
-  unsigned int ConjugateGradients::iterate(Lanes *const *blocks, const double tolerance,
-                                           const unsigned int slot) const
+  unsigned int ConjugateGradients<Direction>::iterate(Lanes *const *blocks, const double tolerance,
+                                                      const unsigned int slot) const
   {
     const RowRanges ranges(matrix.n_rows());
-    const auto at_least = [](LargeVector<Lanes> &vector, const std::size_t n)
-    {
-      if (vector.size() < n * width)
-      {
-        vector = LargeVector<Lanes>();
-        vector.resize(n * width);
-      }
-      return vector.data();
-    };
-    Lanes *const r = at_least(workspaces[slot].residual, matrix.n_rows());
-    Lanes *const p = at_least(workspaces[slot].direction, matrix.n_columns());
-    Lanes *const q = at_least(workspaces[slot].product, matrix.n_rows());
+    Lanes *const r = at_least(workspaces[slot].residual, width * matrix.n_rows());
+    Lanes *const q = at_least(workspaces[slot].product, width * matrix.n_rows());
+    Direction *const p = at_least(workspaces[slot].direction, matrix.n_columns());
     const auto over_ranks = [&](LanePair values)
     {
       communicator.sum(values.data(), width);
@@ -187,11 +145,12 @@ namespace ensheat
     ranges.for_each(
         [&](const std::size_t begin, const std::size_t end)
         {
+          std::memset(static_cast<void *>(p + begin), 0, (end - begin) * sizeof(Direction));
           for (std::size_t i = begin; i < end; ++i)
             for (unsigned int b = 0; b < width; ++b)
             {
               r[i * width + b] = xsimd::select(active[b], blocks[b][i] * scale[b], zero);
-              p[i * width + b] = zero;
+              q[i * width + b] = zero;
               blocks[b][i] = start[b];
             }
         });
@@ -199,7 +158,8 @@ namespace ensheat
     const auto any_active = [&] { return xsimd::any(active[0] | active[width - 1]); };
     std::array<ErrorEstimate, 2> errors = {
         {ErrorEstimate(control.min_window), ErrorEstimate(control.min_window)}};
-    LanePair rho = lane_pair(1), negligible = lane_pair(0);
+    LanePair rho = lane_pair(1), negligible = lane_pair(0), alpha = lane_pair(0),
+             step = lane_pair(0);
     unsigned int iteration = 0;
     for (; any_active(); ++iteration)
     {
@@ -209,7 +169,7 @@ namespace ensheat
                        "check that a steady problem has a boundary that fixes the temperature or "
                        "exchanges heat.");
 
-      const LanePair new_rho = over_ranks(preconditioner.apply(r, width, slot));
+      const LanePair new_rho = over_ranks(preconditioner.apply({r, q, alpha, width}, slot));
       LanePair beta = lane_pair(0);
       for (unsigned int b = 0; b < width; ++b)
       {
@@ -223,10 +183,10 @@ namespace ensheat
       if (!any_active())
         break;
       rho = new_rho;
-      preconditioner.update_direction(p, beta, r, width, slot);
+      preconditioner.update_direction({p, {{blocks[0], blocks[width - 1]}}, r, step, beta, width},
+                                      slot);
 
       const LanePair curvature = over_ranks(matrix.vmult(q, p, width));
-      LanePair alpha, step;
       for (unsigned int b = 0; b < width; ++b)
       {
         require_positive(curvature[b], active[b]);
@@ -234,27 +194,15 @@ namespace ensheat
         step[b] = xsimd::select(active[b], alpha[b] * norm[b], zero);
         active[b] = active[b] & ~errors[b].add_step(alpha[b] * rho[b], tolerance);
       }
-      const bool needs_residual = any_active();
-      ranges.for_each(
-          [&](const std::size_t begin, const std::size_t end)
-          {
-            for (std::size_t i = begin; i < end; ++i)
-              for (unsigned int b = 0; b < width; ++b)
-              {
-                const std::size_t k = i * width + b;
-                for (const Lanes *entry : {blocks[b] + i, p + k, r + k, q + k})
-                  __builtin_prefetch(entry + 32);
-                blocks[b][i] += step[b] * p[k];
-                if (needs_residual)
-                  r[k] -= alpha[b] * q[k];
-              }
-          });
     }
+    add_direction<width>(blocks, step, p, ranges);
     return iteration;
   }
 
-  unsigned int ConjugateGradients::solve(Lanes *const *blocks, const unsigned int n_blocks,
-                                         const double tolerance, const unsigned int slot) const
+  template <typename Direction>
+  unsigned int
+  ConjugateGradients<Direction>::solve(Lanes *const *blocks, const unsigned int n_blocks,
+                                       const double tolerance, const unsigned int slot) const
   {
     unsigned int n_iterations = 0;
     for (unsigned int b = 0; b < n_blocks; b += 2)
@@ -263,4 +211,7 @@ namespace ensheat
                                                   : iterate<1>(blocks + b, tolerance, slot));
     return n_iterations;
   }
+
+  template class ConjugateGradients<Singles>;
+  template class ConjugateGradients<LanePair>;
 } // namespace ensheat

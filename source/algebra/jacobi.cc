@@ -1,4 +1,5 @@
 #include <ensheat/algebra/jacobi.h>
+#include <ensheat/algebra/row_ranges.h>
 
 namespace ensheat
 {
@@ -9,37 +10,36 @@ namespace ensheat
       entry = 1 / entry;
   }
 
-  LanePair Jacobi::apply(const Lanes *residual, const unsigned int width, unsigned int) const
+  LanePair Jacobi::apply(const ResidualUpdate &update, unsigned int) const
   {
     return RowRanges(inverse_diagonal.size())
         .sum(
-            [&](const std::size_t begin, const std::size_t end)
+            [&, update](const std::size_t begin, const std::size_t end)
             {
               LanePair dot = lane_pair(0);
               for (std::size_t i = begin; i < end; ++i)
               {
                 const Lanes weight(inverse_diagonal[i]);
-                const Lanes *const r = residual + i * width;
+                const LanePair r = update(i);
                 dot[0] += weight * r[0] * r[0];
-                dot[1] += weight * r[width - 1] * r[width - 1];
+                dot[1] += weight * r[1] * r[1];
               }
               return dot;
             });
   }
 
-  void Jacobi::update_direction(Lanes *direction, const LanePair &beta, const Lanes *residual,
-                                const unsigned int width, unsigned int) const
+  void Jacobi::update_direction(const DirectionUpdate<LanePair> &update, unsigned int) const
   {
     RowRanges(inverse_diagonal.size())
         .for_each(
-            [&](const std::size_t begin, const std::size_t end)
+            [&, update](const std::size_t begin, const std::size_t end)
             {
               for (std::size_t i = begin; i < end; ++i)
-                for (unsigned int b = 0; b < width; ++b)
-                {
-                  Lanes &p = direction[i * width + b];
-                  p = Lanes(inverse_diagonal[i]) * residual[i * width + b] + beta[b] * p;
-                }
+              {
+                const Lanes weight(inverse_diagonal[i]);
+                const Lanes *const r = update.residual + i * update.width;
+                update.set(i, {{weight * r[0], weight * r[update.width - 1]}});
+              }
             });
   }
 } // namespace ensheat

@@ -1,11 +1,9 @@
 #include <ensheat/algebra/panel_factor.h>
 #include <ensheat/base/threads.h>
+#include <ensheat/base/unroll.h>
 
 #include <algorithm>
 #include <array>
-
-// Arrays of Lanes stay in registers only if every loop over them is unrolled.
-#define ENSHEAT_UNROLL _Pragma("GCC unroll 8")
 
 namespace ensheat
 {

@@ -105,11 +105,11 @@ namespace ensheat
     /// @p own_constant. Row sums mean something to strong_couplings() only if these are all one.
     void make_constants_constant(CoarseLevel &level, const double *own_constant)
     {
-      SparseMatrix &p = level.prolongation, &a = level.matrix;
+      SparseMatrix &p = level.prolongation.matrix, &a = level.matrix;
       std::vector<double> constant(own_constant, own_constant + a.n_rows());
       constant.resize(a.n_rows() +
-                      std::max(level.prolongation_halo.n_copies(), level.halo.n_copies()));
-      level.prolongation_halo.update(constant.data());
+                      std::max(level.prolongation.halo.n_copies(), level.halo.n_copies()));
+      level.prolongation.halo.update(constant.data());
       for (std::size_t k = 0; k < p.values.size(); ++k)
         p.values[k] *= constant[p.columns[k]];
       level.halo.update(constant.data());
@@ -178,9 +178,10 @@ namespace ensheat
 
     const SplitRows coarse_rows(ranks, ml->Pmat[1].invec_leng);
     CoarseLevel level;
-    level.prolongation = copy_from(ml->Pmat[1], coarse_rows);
+    level.prolongation.matrix = copy_from(ml->Pmat[1], coarse_rows);
+    level.prolongation.n_coarse_rows = ml->Pmat[1].invec_leng;
     level.matrix = copy_from(ml->Amat[1], coarse_rows);
-    level.prolongation_halo = coarse_rows.make_columns_local(level.prolongation);
+    level.prolongation.halo = coarse_rows.make_columns_local(level.prolongation.matrix);
     level.halo = coarse_rows.make_columns_local(level.matrix);
     make_constants_constant(level, levels.aggregate->nullspace_vect);
     return level;

@@ -8,11 +8,6 @@
 
 namespace ensheat
 {
-  void AlgebraicMultigrid::reinit(const SparseMatrix &matrix)
-  {
-    reinit(matrix, Halo(), Communicator());
-  }
-
   void AlgebraicMultigrid::reinit(const SparseMatrix &matrix, const Halo &halo,
                                   const Communicator &ranks)
   {
@@ -31,12 +26,11 @@ namespace ensheat
     for (; ranks.sum<double>(current->n_rows()) > max_coarsest_rows; current = &coarse.matrix)
     {
       std::optional<CoarseLevel> next = coarsen(*current, coarse.halo, ranks);
-      add_level(*current, coarse.halo);
+      add_level(*current, coarse.halo, next ? &next->prolongation : nullptr);
       if (!next)
         return;
-      set_prolongation(next->prolongation, next->prolongation_halo, next->matrix.n_rows());
       coarse = std::move(*next);
-      coarse.prolongation = SparseMatrix();
+      coarse.prolongation = Prolongation();
     }
     if (ranks.size() == 1)
       coarsest = std::make_unique<CholeskySolver>();
@@ -53,12 +47,14 @@ namespace ensheat
   void IterativeSolver<Preconditioner>::set_matrix(SparseMatrix matrix)
   {
     system.reinit(std::move(matrix));
-    preconditioner.reinit(system.get_matrix());
     if constexpr (is_jacobi<Preconditioner>)
     {
+      preconditioner.reinit(system.get_matrix());
       cg.control.max_iterations = 1000 + 10 * std::min<std::size_t>(system.n_rows(), 20000);
       cg.control.min_window = 4;
     }
+    else
+      preconditioner.reinit(system.get_matrix(), Halo(), alone);
   }
 
   template <typename Preconditioner>

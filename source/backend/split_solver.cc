@@ -15,23 +15,8 @@ namespace ensheat
     /// Multigrid would gather a level of this size too, and a direct solve spares CG's messages.
     constexpr unsigned int most_gathered_rows = 3000;
 
-    /// The rows that this rank owns.
-    class SplitMatrix : public MatrixOperator
-    {
-    public:
-      std::size_t n_columns() const override { return n_rows() + halo.n_copies(); }
-
-      LanePair vmult(Lanes *dst, Lanes *src, const unsigned int width) const override
-      {
-        halo.update(src, width);
-        return MatrixOperator::vmult(dst, src, width);
-      }
-
-      Halo halo;
-    };
-
     /// The inverse of the couplings among this rank's rows.
-    class BlockCholesky : public LanePreconditioner
+    class BlockCholesky : public LanePreconditioner<LanePair>
     {
     public:
       void reinit(const SparseMatrix &matrix)
@@ -51,30 +36,30 @@ namespace ensheat
         n_rows = matrix.n_rows();
       }
 
-      LanePair apply(const Lanes *residual, const unsigned int width,
-                     const unsigned int slot) const override
+      LanePair apply(const ResidualUpdate &update, const unsigned int slot) const override
       {
-        for (unsigned int b = 0; b < width; ++b)
+        const unsigned int width = update.width;
+        for (LaneVector &result : results)
+          result.resize(n_rows);
+        for (std::size_t i = 0; i < n_rows; ++i)
         {
-          results[b].resize(n_rows);
-          for (std::size_t i = 0; i < n_rows; ++i)
-            results[b][i] = residual[i * width + b];
+          const LanePair residual = update(i);
+          results[0][i] = residual[0];
+          results[1][i] = residual[1];
         }
         Lanes *const blocks[2] = {results[0].data(), results[1].data()};
         factor.solve(blocks, width, 0, slot);
         LanePair dot = lane_pair(0);
         for (std::size_t i = 0; i < n_rows; ++i)
           for (unsigned int b = 0; b < width; ++b)
-            dot[b] += results[b][i] * residual[i * width + b];
+            dot[b] += results[b][i] * update.residual[i * width + b];
         return dot;
       }
 
-      void update_direction(Lanes *direction, const LanePair &beta, const Lanes *,
-                            const unsigned int width, unsigned int) const override
+      void update_direction(const DirectionUpdate<LanePair> &update, unsigned int) const override
       {
         for (std::size_t i = 0; i < n_rows; ++i)
-          for (unsigned int b = 0; b < width; ++b)
-            direction[i * width + b] = results[b][i] + beta[b] * direction[i * width + b];
+          update.set(i, {{results[0][i], results[1][i]}});
       }
 
       std::vector<Coordinates> positions;
@@ -108,7 +93,8 @@ namespace ensheat
           , ranks(ranks)
           , shared_nodes(shared_nodes)
           , positions(positions)
-          , cg(system, preconditioner(), ranks)
+          , multigrid_cg(system, multigrid, ranks)
+          , cg(system, simple_preconditioner(), ranks)
       {
       }
 
@@ -146,8 +132,14 @@ namespace ensheat
         if (direct)
           direct->solve(blocks, n_blocks, tolerance, slot);
         else // As a task, so that subnormal numbers count as zero.
-          parallel_for(1, [&](std::size_t, unsigned int)
-                       { cg.solve(blocks, n_blocks, tolerance, slot); });
+          parallel_for(1,
+                       [&](std::size_t, unsigned int)
+                       {
+                         if (uses_multigrid())
+                           multigrid_cg.solve(blocks, n_blocks, tolerance, slot);
+                         else
+                           cg.solve(blocks, n_blocks, tolerance, slot);
+                       });
         for (unsigned int b = 0; b < n_blocks; ++b)
         {
           for (std::size_t i = owned.size(); i-- > 0;)
@@ -186,10 +178,8 @@ namespace ensheat
         return kind == PreconditionerKind::amg || kind == PreconditionerKind::automatic;
       }
 
-      const LanePreconditioner &preconditioner() const
+      const LanePreconditioner<LanePair> &simple_preconditioner() const
       {
-        if (uses_multigrid())
-          return multigrid;
         if (kind == PreconditionerKind::cholesky)
           return cholesky;
         return jacobi;
@@ -244,11 +234,13 @@ namespace ensheat
 
       /// The node of each row.
       std::vector<unsigned int> owned;
-      SplitMatrix system;
+      /// The rows that this rank owns.
+      MatrixOperator system;
       AlgebraicMultigrid multigrid;
       BlockCholesky cholesky;
       Jacobi jacobi;
-      ConjugateGradients cg;
+      ConjugateGradients<Singles> multigrid_cg;
+      ConjugateGradients<LanePair> cg;
       std::optional<GatheredSolver> direct;
     };
   } // namespace

@@ -1,18 +1,19 @@
 #pragma once
 
-#include <ensheat/algebra/conjugate_gradients.h>
+#include <ensheat/algebra/lane_preconditioner.h>
+#include <ensheat/algebra/sparse_matrix.h>
 
 namespace ensheat
 {
   /// The inverse of the diagonal.
-  class Jacobi : public LanePreconditioner
+  class Jacobi : public LanePreconditioner<LanePair>
   {
   public:
     void reinit(const SparseMatrix &matrix);
 
-    LanePair apply(const Lanes *residual, unsigned int width, unsigned int slot) const override;
-    void update_direction(Lanes *direction, const LanePair &beta, const Lanes *residual,
-                          unsigned int width, unsigned int slot) const override;
+    LanePair apply(const ResidualUpdate &update, unsigned int slot) const override;
+    void update_direction(const DirectionUpdate<LanePair> &update,
+                          unsigned int slot) const override;
 
   private:
     std::vector<double> inverse_diagonal;

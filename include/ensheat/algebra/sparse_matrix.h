@@ -20,6 +20,4 @@ namespace ensheat
 
   /// The diagonal. Throws RunError unless it is positive and every entry of the matrix is finite.
   std::vector<double> positive_diagonal(const SparseMatrix &matrix);
-
-  SparseMatrix transpose(const SparseMatrix &matrix, std::size_t n_columns);
 } // namespace ensheat

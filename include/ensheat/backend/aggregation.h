@@ -1,7 +1,6 @@
 #pragma once
 
-#include <ensheat/algebra/halo.h>
-#include <ensheat/algebra/sparse_matrix.h>
+#include <ensheat/algebra/multigrid_level.h>
 #include <ensheat/base/communicator.h>
 
 #include <optional>
@@ -12,8 +11,7 @@ namespace ensheat
   /// other ranks own.
   struct CoarseLevel
   {
-    SparseMatrix prolongation;
-    Halo prolongation_halo;
+    Prolongation prolongation;
     /// The Galerkin product.
     SparseMatrix matrix;
     Halo halo;

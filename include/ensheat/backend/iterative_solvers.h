@@ -1,5 +1,6 @@
 #pragma once
 
+#include <ensheat/algebra/conjugate_gradients.h>
 #include <ensheat/algebra/jacobi.h>
 #include <ensheat/algebra/multigrid.h>
 #include <ensheat/algebra/shared_solver.h>
@@ -12,9 +13,6 @@ namespace ensheat
   class AlgebraicMultigrid : public Multigrid
   {
   public:
-    /// For a matrix on one rank.
-    void reinit(const SparseMatrix &matrix);
-
     /// Collective, for this rank's rows. @p halo links the columns beyond them.
     void reinit(const SparseMatrix &matrix, const Halo &halo, const Communicator &ranks);
 
@@ -42,7 +40,7 @@ namespace ensheat
     Communicator alone;
     MatrixOperator system;
     Preconditioner preconditioner;
-    ConjugateGradients cg{system, preconditioner, alone};
+    ConjugateGradients<typename Preconditioner::DirectionType> cg{system, preconditioner, alone};
   };
 
   using JacobiSolver = IterativeSolver<Jacobi>;
