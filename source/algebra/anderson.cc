@@ -14,10 +14,22 @@ namespace ensheat
     /// Entries that stay in the first-level cache while each column passes by.
     constexpr std::size_t chunk = 128;
 
+    /// Each chunk starts many short streams, on which the processor's own prefetching lags.
+    template <typename Entry>
+    void prefetch_ahead(const Entry *entry)
+    {
+      __builtin_prefetch(entry + chunk, 0, 2);
+    }
+
     Lanes widen(const Floats values)
     {
+
+#ifdef __AVX512F__
+      return _mm512_cvtps_pd(values); // GCC 12 would convert in two halves.
+#else
       const Doubles wide = __builtin_convertvector(values, Doubles);
       return Lanes::load_unaligned(reinterpret_cast<const double *>(&wide));
+#endif
     }
 
     Floats narrow(const Lanes &values)
@@ -63,6 +75,10 @@ namespace ensheat
       Lanes norm_square(0.);
       for (std::size_t i = first; i < first + count; ++i)
       {
+        prefetch_ahead(f + i);
+        prefetch_ahead(&last[i]);
+        prefetch_ahead(&changes_of_f[newest][i]);
+        prefetch_ahead(&changes_of_sweep[newest][i]);
         const Floats rounded = narrow(f[i] - widen(last[i].f));
         changes_of_f[newest][i] = rounded;
         changes_of_sweep[newest][i] = last[i].x - rounded;
@@ -76,6 +92,7 @@ namespace ensheat
         Lanes with_f(0.), with_newest(0.);
         for (std::size_t i = 0; i < count; ++i)
         {
+          prefetch_ahead(column + i);
           const Lanes entry = widen(column[i]);
           with_f += entry * f[first + i];
           with_newest += entry * change[i];
@@ -177,10 +194,15 @@ namespace ensheat
         const Floats *column = changes_of_sweep[j].data() + first;
         const Lanes weight = weights[j];
         for (std::size_t i = 0; i < count; ++i)
+        {
+          prefetch_ahead(column + i);
           step[i] -= weight * widen(column[i]);
+        }
       }
       for (std::size_t i = first; i < first + count; ++i)
       {
+        prefetch_ahead(f + i);
+        prefetch_ahead(&last[i]);
         const Lanes forward = step[i - first];
         const Lanes taken = widen(last[i].x);
         slope += forward * f[i];

@@ -1,6 +1,7 @@
 #include <ensheat/fem/assembly.h>
 
 #include <algorithm>
+#include <cstring>
 #include <map>
 #include <numeric>
 
@@ -46,6 +47,28 @@ namespace ensheat
       }
       matrix.row_start.push_back(matrix.columns.size());
     }
+
+    /// The free rows and columns if nothing hangs, in the memory of the matrix's values.
+    SparseMatrix take_free_part(const std::size_t n_free, SparseMatrix &matrix)
+    {
+      SparseMatrix free;
+      free.row_start.reserve(n_free + 1);
+      free.columns.reserve(matrix.row_start[n_free]);
+      free.values = std::move(matrix.values);
+      for (std::size_t row = 0; row < n_free; ++row)
+      {
+        const auto first = matrix.columns.begin() + matrix.row_start[row];
+        auto end = matrix.columns.begin() + matrix.row_start[row + 1];
+        while (end != first && *(end - 1) >= n_free)
+          --end;
+        std::memmove(free.values.data() + free.columns.size(),
+                     free.values.data() + matrix.row_start[row], (end - first) * sizeof(double));
+        free.columns.insert(free.columns.end(), first, end);
+        free.row_start.push_back(free.columns.size());
+      }
+      free.values.resize(free.columns.size());
+      return free;
+    }
   } // namespace
 
   std::size_t entry_index(const SparseMatrix &matrix, const unsigned int row,
@@ -78,7 +101,7 @@ namespace ensheat
     }
   }
 
-  CondensedMatrix condense(const Discretization &space, const SparseMatrix &matrix)
+  CondensedMatrix condense(const Discretization &space, SparseMatrix &matrix)
   {
     const SparseMatrix &hanging = space.hanging;
     std::map<unsigned int, Entries> dependents;
@@ -87,11 +110,15 @@ namespace ensheat
         dependents[hanging.columns[j]].emplace_back(space.first_hanging() + h, hanging.values[j]);
 
     CondensedMatrix result;
-    result.free.columns.reserve(matrix.row_start[space.n_free]);
-    result.free.values.reserve(matrix.row_start[space.n_free]);
+    const bool in_place = hanging.n_rows() == 0;
+    if (!in_place)
+    {
+      result.free.columns.reserve(matrix.row_start[space.n_free]);
+      result.free.values.reserve(matrix.row_start[space.n_free]);
+    }
     const auto by_column = [](const auto &a, const auto &b) { return a.first < b.first; };
     Entries entries;
-    for (unsigned int row = 0; row < space.first_hanging(); ++row)
+    for (unsigned int row = in_place ? space.n_free : 0; row < space.first_hanging(); ++row)
     {
       entries.clear();
       expand_row(space, matrix, row, 1, entries);
@@ -105,6 +132,9 @@ namespace ensheat
       else
         append_row(entries, space.first_hanging(), result.fixed_rows);
     }
+    if (in_place)
+      result.free = take_free_part(space.n_free, matrix);
+    matrix.values = std::vector<double>();
     return result;
   }
 

@@ -14,7 +14,7 @@ namespace ensheat
     {
       const bool varies = (term.weight * term.sensible.formula).depends_on(on_space);
       add_part({term.material, term.sensible, std::nullopt, varies, term.passed_on, term.nodes},
-               term.weight, term.mass.values.empty());
+               term.weight, term.mass.empty());
       if (term.latent)
         add_part({term.material, std::nullopt, term.latent, varies, term.passed_on, term.nodes}, 1.,
                  true);

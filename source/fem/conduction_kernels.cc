@@ -1,3 +1,4 @@
+#include <ensheat/base/unroll.h>
 #include <ensheat/fem/conduction_kernels.h>
 
 namespace ensheat
@@ -5,6 +6,13 @@ namespace ensheat
   namespace
   {
     using Batch = CellMetrics::Batch;
+
+    /// Asks for a later batch's data. The kernels take turns, which the processor cannot follow.
+    template <typename Entry>
+    [[gnu::always_inline]] inline void prefetch_geometry(const Entry *entry)
+    {
+      __builtin_prefetch(entry + 2048 / sizeof(Entry));
+    }
 
     /// Turns gradients on the reference cell into weighted fluxes, point by point.
     template <int dim>
@@ -158,6 +166,7 @@ namespace ensheat
         const unsigned int *nodes = metrics.cells.nodes_of(batch.first_cell);
         for (unsigned int c = batch.n_cells; c > 0; --c, nodes += n, at_points += n)
         {
+          prefetch_geometry(nodes);
           Lanes u[n];
           const Lanes base = temperature[nodes[0]];
           for (int i = 1; i < n; ++i)
@@ -172,37 +181,154 @@ namespace ensheat
         }
       }
 
+      [[gnu::always_inline]] static void add_cell(const unsigned int *nodes,
+                                                  const double *conductance,
+                                                  const Lanes *temperature,
+                                                  const Lanes *conductivity, Lanes *residual)
+      {
+        prefetch_geometry(conductance);
+        std::size_t node[n];
+        for (int i = 0; i < n; ++i)
+          node[i] = nodes[i];
+        Lanes sums[n];
+        ENSHEAT_UNROLL for (int i = 0; i < dim; ++i)
+        {
+          ENSHEAT_UNROLL for (int j = i + 1; j < n; ++j)
+          {
+            const Lanes flow = *conductance++ * (temperature[node[i]] - temperature[node[j]]);
+            sums[i] = j == 1 ? flow : sums[i] + flow;
+            sums[j] = i == 0 ? -flow : sums[j] - flow;
+          }
+        }
+        Lanes summed_conductivity = conductivity[0] + conductivity[1];
+        for (int q = 2; q < n; ++q)
+          summed_conductivity += conductivity[q];
+        for (int i = 0; i < n; ++i)
+          residual[node[i]] += summed_conductivity * sums[i];
+      }
+
       static void integrate(const CellMetrics &metrics, const Batch &batch,
                             const Lanes *temperature, const Lanes * /*scratch*/,
                             const Lanes *conductivity, Lanes *residual)
       {
-        const unsigned int *nodes = metrics.cells.nodes_of(batch.first_cell);
-        const double *conductance = metrics.values.data() + batch.first_value;
-        for (unsigned int c = batch.n_cells; c > 0; --c, nodes += n, conductivity += n)
-        {
-          unsigned int node[n];
-          Lanes u[n], sums[n];
-          Lanes summed_conductivity = conductivity[0];
-          for (int i = 0; i < n; ++i)
-          {
-            node[i] = nodes[i];
-            u[i] = temperature[node[i]];
-            sums[i] = Lanes(0.);
-            if (i > 0)
-              summed_conductivity += conductivity[i];
-          }
-          for (int i = 0; i < dim; ++i)
-          {
-            for (int j = i + 1; j < n; ++j)
+        const unsigned int *const nodes = metrics.cells.nodes_of(batch.first_cell);
+        const double *const conductances = metrics.values.data() + batch.first_value;
+        // Neighbours in a row would each wait for the other's sum at a shared node.
+        constexpr unsigned int leap = 8;
+        const std::size_t n_cells = batch.n_cells;
+        for (std::size_t first = 0; first < leap; ++first)
+          for (std::size_t c = first; c < n_cells; c += leap)
+            add_cell(nodes + c * n, conductances + c * (dim * n / 2), temperature,
+                     conductivity + c * n, residual);
+      }
+    };
+
+    /// Hypercubes of degree one. Bit r of a node's or a point's number is its side on axis r.
+    template <int dim>
+    struct MultilinearKernels
+    {
+      static constexpr int size = 1 << dim, n_entries = dim * (dim + 1) / 2;
+
+      /// From the nodes to the Gauss points, which lie @p inset inside them. The matrix is its own
+      /// transpose.
+      [[gnu::always_inline]] static void blend(const Lanes &inset, Lanes (&u)[size])
+      {
+        for (int r = 0; r < dim; ++r)
+          for (int low = 0; low < size; ++low)
+            if (const int high = low | 1 << r; high != low)
             {
-              const Lanes flow = *conductance++ * (u[i] - u[j]);
-              sums[i] = j == 1 ? flow : sums[i] + flow;
-              sums[j] = i == 0 ? -flow : sums[j] - flow;
+              const Lanes rise = u[high] - u[low];
+              u[low] += inset * rise;
+              u[high] -= inset * rise;
+            }
+      }
+
+      static void interpolate(const CellMetrics &metrics, const Batch &batch,
+                              const Lanes *temperature, Lanes *at_points, Lanes *scratch)
+      {
+        const Lanes inset(metrics.line_values[1]);
+        const unsigned int *nodes = metrics.cells.nodes_of(batch.first_cell);
+        for (unsigned int c = batch.n_cells; c > 0;
+             --c, nodes += size, at_points += size, scratch += size)
+        {
+          prefetch_geometry(nodes);
+          Lanes u[size];
+          const Lanes base = temperature[nodes[0]];
+          u[0] = Lanes(0.);
+          for (int i = 1; i < size; ++i)
+            u[i] = temperature[nodes[i]] - base;
+          blend(inset, u);
+          for (int q = 0; q < size; ++q)
+          {
+            scratch[q] = u[q];
+            at_points[q] = base + u[q];
+          }
+        }
+      }
+
+      /// The place of an entry in a metric's upper triangle.
+      static constexpr int entry(const int r, const int s)
+      {
+        return r > s ? entry(s, r) : r * dim - r * (r + 1) / 2 + s;
+      }
+
+      /// Both points of a line have the same derivative along it, so their fluxes add up to one
+      /// flow from one end to the other.
+      template <bool per_point>
+      static void integrate_axis(const CellMetrics &metrics, const Batch &batch,
+                                 const double *metric, const Lanes *u, const Lanes *conductivity,
+                                 Lanes *residual)
+      {
+        const Lanes inset(metrics.line_values[1]);
+        const double slope = metrics.line_derivatives[1];
+        const Lanes scale(slope * slope * metrics.rule.weights[0]);
+        const unsigned int stride = metrics.n_axes * n_entries;
+        const unsigned int *nodes = metrics.cells.nodes_of(batch.first_cell);
+        for (unsigned int c = batch.n_cells; c > 0; --c, nodes += size, u += size,
+                          conductivity += size, metric += (per_point ? size : 1) * stride)
+        {
+          for (int line = 0; line < (per_point ? size * n_entries : 1); line += 8)
+            prefetch_geometry(metric + line);
+          const auto flux = [&](const int q, const int r)
+          {
+            const double *g = metric + (per_point ? q * stride : 0);
+            Lanes sum = g[entry(r, r)] * (u[q | 1 << r] - u[q & ~(1 << r)]);
+            for (int s = 0; s < dim; ++s)
+              if (s != r)
+                sum += g[entry(r, s)] * (u[q | 1 << s] - u[q & ~(1 << s)]);
+            return conductivity[q] * sum;
+          };
+          Lanes sums[size];
+          ENSHEAT_UNROLL for (int r = 0; r < dim; ++r)
+          {
+            ENSHEAT_UNROLL for (int low = 0; low < size; ++low)
+            {
+              const int high = low | 1 << r;
+              if (high == low)
+                continue;
+              const Lanes flow = flux(low, r) + flux(high, r);
+              sums[low] = r == 0 ? -flow : sums[low] - flow;
+              sums[high] = r == 0 ? flow : sums[high] + flow;
             }
           }
-          for (int i = 0; i < n; ++i)
-            residual[node[i]] += summed_conductivity * sums[i];
+          blend(inset, sums);
+          for (int i = 0; i < size; ++i)
+            residual[nodes[i]] += scale * sums[i];
         }
+      }
+
+      static void integrate(const CellMetrics &metrics, const Batch &batch,
+                            const Lanes * /*temperature*/, const Lanes *scratch,
+                            const Lanes *conductivity, Lanes *residual)
+      {
+        for (unsigned int axis = 0; axis < metrics.n_axes; ++axis)
+          (batch.per_point ? integrate_axis<true>
+                           : integrate_axis<false>)(metrics, batch,
+                                                    metrics.values.data() + batch.first_value +
+                                                        axis * n_entries,
+                                                    scratch,
+                                                    conductivity + axis * batch.n_cells * size,
+                                                    residual);
       }
     };
 
@@ -280,47 +406,24 @@ namespace ensheat
       [[gnu::always_inline]] static void diffuse(const double *derivatives, const FluxLaw<dim> &law,
                                                  const Lanes *u, Lanes *sums)
       {
-        if constexpr (n == 2)
+        Lanes fluxes[dim][size];
+        along<1, Pass::forward>(derivatives, u, fluxes[0]);
+        along<n, Pass::forward>(derivatives, u, fluxes[1]);
+        if constexpr (dim == 3)
+          along<n * n, Pass::forward>(derivatives, u, fluxes[2]);
+        for (int q = 0; q < size; ++q)
         {
-          // Both points of a line have the same derivative.
-          for (int q = 0; q < size; ++q)
-            sums[q] = Lanes(0.);
-          Lanes fluxes[size][dim];
-          for (int q = 0; q < size; ++q)
-          {
-            for (int r = 0; r < dim; ++r)
-              fluxes[q][r] = u[q | 1 << r] - u[q & ~(1 << r)];
-            law.apply(q, fluxes[q]);
-            for (int r = 0; r < dim; ++r)
-              if (q & 1 << r)
-              {
-                const Lanes flux = fluxes[q][r] + fluxes[q ^ 1 << r][r];
-                sums[q] += (derivatives[1] * derivatives[1]) * flux;
-                sums[q ^ 1 << r] -= (derivatives[1] * derivatives[1]) * flux;
-              }
-          }
+          Lanes vector[dim];
+          for (int r = 0; r < dim; ++r)
+            vector[r] = fluxes[r][q];
+          law.apply(q, vector);
+          for (int r = 0; r < dim; ++r)
+            fluxes[r][q] = vector[r];
         }
-        else
-        {
-          Lanes fluxes[dim][size];
-          along<1, Pass::forward>(derivatives, u, fluxes[0]);
-          along<n, Pass::forward>(derivatives, u, fluxes[1]);
-          if constexpr (dim == 3)
-            along<n * n, Pass::forward>(derivatives, u, fluxes[2]);
-          for (int q = 0; q < size; ++q)
-          {
-            Lanes vector[dim];
-            for (int r = 0; r < dim; ++r)
-              vector[r] = fluxes[r][q];
-            law.apply(q, vector);
-            for (int r = 0; r < dim; ++r)
-              fluxes[r][q] = vector[r];
-          }
-          along<1, Pass::transposed>(derivatives, fluxes[0], sums);
-          along<n, Pass::transposed_added>(derivatives, fluxes[1], sums);
-          if constexpr (dim == 3)
-            along<n * n, Pass::transposed_added>(derivatives, fluxes[2], sums);
-        }
+        along<1, Pass::transposed>(derivatives, fluxes[0], sums);
+        along<n, Pass::transposed_added>(derivatives, fluxes[1], sums);
+        if constexpr (dim == 3)
+          along<n * n, Pass::transposed_added>(derivatives, fluxes[2], sums);
       }
 
       static void integrate(const CellMetrics &metrics, const Batch &batch,
@@ -364,7 +467,7 @@ namespace ensheat
       else if (element.simplex)
         choose<SimplexKernels<dim, (dim + 1) * (dim + 2) / 2>>(kernels);
       else if (element.degree == 1)
-        choose<TensorKernels<dim, 2>>(kernels);
+        choose<MultilinearKernels<dim>>(kernels);
       else if (element.degree == 2)
         choose<TensorKernels<dim, 3>>(kernels);
       else if (element.degree == 3)

@@ -42,53 +42,22 @@ namespace ensheat
 
   SquareIntegral::SquareIntegral(const Discretization &space, const ElementList &list)
   {
-    constexpr std::size_t rows_per_group = 256;
-    const SparseMatrix mass = mass_matrix(space, list, 1.);
-    columns.reserve((mass.columns.size() + mass.n_rows()) / 2);
-    values.reserve(columns.capacity());
-    std::vector<std::vector<unsigned int>> rows_by_length;
-    for (std::size_t first = 0; first < mass.n_rows(); first += rows_per_group)
+    SparseMatrix mass = mass_matrix(space, list, 1.);
+    std::size_t n_kept = 0;
+    for (std::size_t row = 0, k = 0; row < mass.n_rows(); ++row)
     {
-      for (unsigned int row = first; row < std::min(first + rows_per_group, mass.n_rows()); ++row)
-      {
-        unsigned int length = 0;
-        for (std::size_t k = mass.row_start[row]; k < mass.row_start[row + 1]; ++k)
-          length += mass.columns[k] <= row;
-        rows_by_length.resize(std::max<std::size_t>(rows_by_length.size(), length + 1));
-        if (length > 0)
-          rows_by_length[length].push_back(row);
-      }
-      for (unsigned int length = 1; length < rows_by_length.size(); ++length)
-      {
-        std::vector<unsigned int> &rows = rows_by_length[length];
-        if (!rows.empty())
-          runs.push_back({length, static_cast<unsigned int>(rows.size())});
-        for (const unsigned int row : rows)
-          for (unsigned int j = 0; j < length; ++j)
-          {
-            const std::size_t k = mass.row_start[row] + length - 1 - j;
-            columns.push_back(mass.columns[k]);
-            values.push_back((j == 0 ? 1 : 2) * mass.values[k]);
-          }
-        rows.clear();
-      }
+      for (; k < mass.row_start[row + 1]; ++k)
+        if (const unsigned int column = mass.columns[k]; column <= row)
+        {
+          mass.columns[n_kept] = column;
+          mass.values[n_kept++] = (column == row ? 1 : 2) * mass.values[k];
+        }
+      mass.row_start[row + 1] = n_kept;
     }
-  }
-
-  Lanes SquareIntegral::operator()(const Lanes *field) const
-  {
-    const unsigned int *column = columns.data();
-    const double *value = values.data();
-    Lanes sum(0.);
-    for (const auto [length, n_rows] : runs)
-      for (unsigned int row = 0; row < n_rows; ++row, column += length, value += length)
-      {
-        const Lanes own = field[column[0]];
-        Lanes product = value[0] * own;
-        for (unsigned int j = 1; j < length; ++j)
-          product += value[j] * field[column[j]];
-        sum += own * product;
-      }
-    return sum;
+    mass.columns.resize(n_kept);
+    mass.values.resize(n_kept);
+    mass.columns.shrink_to_fit();
+    mass.values.shrink_to_fit();
+    half = GroupedRows(std::move(mass));
   }
 } // namespace ensheat

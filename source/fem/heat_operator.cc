@@ -223,7 +223,6 @@ namespace ensheat
     unknowns.adapt_to(pattern, coefficients.capacities, coefficients.shift);
 
     CondensedMatrix matrix = condense(space, pattern);
-    pattern.values = std::vector<double>();
     fixed_rows = std::move(matrix.fixed_rows);
     shared_solver->set_matrix(std::move(matrix.free));
     ++memory.n_matrix_setups;
@@ -303,11 +302,7 @@ namespace ensheat
   Lanes HeatOperator::stored_heat(const std::size_t b, const Lanes *temperature,
                                   const unsigned int slot) const
   {
-    LaneVector heat(sizes.n_nodes, Lanes(0.));
-    terms.storage.add(b, FieldSum(temperature, 1.), heat.data(), slot);
-    LaneRange range;
-    range.include(heat.data(), heat.size());
-    return ranks.mesh.sum(range.sum);
+    return ranks.mesh.sum(terms.storage.total(b, temperature, slot));
   }
 
   Lanes HeatOperator::total_transfer(const std::size_t b, const Lanes &temperature,

@@ -7,6 +7,7 @@
 #include <ensheat/model/data_rules.h>
 
 #include <cmath>
+#include <numeric>
 
 namespace ensheat
 {
@@ -53,36 +54,20 @@ namespace ensheat
     void add_mass_product(const Storage::Term &term, const Lanes &factor, const Lanes *values,
                           Lanes *residual)
     {
+      if (!term.mass.empty())
+        return term.mass.add_product(factor, values, residual);
       const std::vector<unsigned int> &nodes = term.nodes.nodes;
-      if (term.mass.values.empty())
-      {
-        for (std::size_t i = 0; i < nodes.size(); ++i)
-          residual[nodes[i]] += factor * (term.lumped[i] * values[nodes[i]]);
-        return;
-      }
-      constexpr std::size_t chunk_size = 4096;
-      const auto multiply_rows = [&, factor](const std::size_t chunk, unsigned int)
-      {
-        const std::size_t *row_start = term.mass.row_start.data();
-        const unsigned int *columns = term.mass.columns.data();
-        const double *entries = term.mass.values.data();
-        for (std::size_t i = chunk * chunk_size, end = std::min(i + chunk_size, nodes.size());
-             i < end; ++i)
-        {
-          const unsigned int row = nodes[i];
-          Lanes even(0.), odd(0.);
-          std::size_t k = row_start[row];
-          for (; k + 1 < row_start[row + 1]; k += 2)
-          {
-            even += entries[k] * values[columns[k]];
-            odd += entries[k + 1] * values[columns[k + 1]];
-          }
-          if (k < row_start[row + 1])
-            even += entries[k] * values[columns[k]];
-          residual[row] += factor * (even + odd);
-        }
-      };
-      parallel_for((nodes.size() + chunk_size - 1) / chunk_size, multiply_rows);
+      for (std::size_t i = 0; i < nodes.size(); ++i)
+        residual[nodes[i]] += factor * (term.lumped[i] * values[nodes[i]]);
+    }
+
+    void set_mass(SparseMatrix mass, Storage::Term &term)
+    {
+      for (const unsigned int node : term.nodes.nodes)
+        term.row_sums.push_back(std::accumulate(mass.values.begin() + mass.row_start[node],
+                                                mass.values.begin() + mass.row_start[node + 1],
+                                                0.));
+      term.mass = GroupedRows(std::move(mass));
     }
   } // namespace
 
@@ -128,7 +113,7 @@ namespace ensheat
         term.volumes = lump(1.);
       }
       if (!input.solver.lumped_mass)
-        term.mass = mass_matrix(space, cells, product.inner);
+        set_mass(mass_matrix(space, cells, product.inner), term);
       if (input.solver.lumped_mass || has_nonlinear_storage(input))
         term.lumped = lump(product.inner);
       terms.push_back(std::move(term));
@@ -186,6 +171,34 @@ namespace ensheat
                                     melting.liquid_fraction(temperature[i]);
           }
         });
+  }
+
+  Lanes Storage::total(const std::size_t b, const Lanes *temperature, const unsigned int slot) const
+  {
+    Lanes total(0.);
+    for (const Term &term : terms)
+    {
+      const std::vector<double> &weights = term.mass.empty() ? term.lumped : term.row_sums;
+      const LatentHeat::MeltingRange melting =
+          term.latent ? term.latent->range(b, slot) : LatentHeat::MeltingRange();
+      term.nodes.for_batches(
+          [&](const std::size_t first, const std::size_t n)
+          {
+            const PointBatch points = term.nodes.batch(first);
+            Lanes at_nodes[batch_size], heat[batch_size], capacity[batch_size];
+            term.nodes.gather(first, n, temperature, at_nodes);
+            term.sensible.evaluate(b, n, points, at_nodes, heat, capacity, slot);
+            Lanes sum(0.);
+            for (std::size_t i = 0; i < n; ++i)
+              sum += weights[first + i] * heat[i];
+            if (term.latent)
+              term.latent->evaluate(b, n, points, heat, slot);
+            for (std::size_t i = 0; term.latent && i < n; ++i)
+              sum += term.volumes[first + i] * heat[i] * melting.liquid_fraction(at_nodes[i]);
+            total += sum;
+          });
+    }
+    return total;
   }
 
   LaneBits Storage::check(const std::size_t b, const Lanes *temperature, const bool first_time,
@@ -296,27 +309,29 @@ namespace ensheat
     {
       const Term &term = terms[t];
       const std::vector<unsigned int> &nodes = term.nodes.nodes;
-      for (std::size_t i = 0; i < nodes.size(); ++i)
-        roots[nodes[i]] = std::sqrt(std::abs(capacities[t][i]));
-      for (std::size_t i = 0; i < nodes.size(); ++i)
+      if (term.mass.empty())
       {
-        const unsigned int row = nodes[i];
-        if (term.mass.values.empty())
-        {
-          matrix.values[entry_index(matrix, row, row)] += shift * capacities[t][i] * term.lumped[i];
-          continue;
-        }
-        // Scaling rows and columns alike keeps the matrix positive definite.
-        const double factor = std::copysign(shift, capacities[t][i]);
-        std::size_t target = matrix.row_start[row];
-        for (std::size_t k = term.mass.row_start[row]; k < term.mass.row_start[row + 1]; ++k)
-        {
-          const unsigned int column = term.mass.columns[k];
-          while (matrix.columns[target] != column)
-            ++target;
-          matrix.values[target] += factor * (roots[row] * roots[column]) * term.mass.values[k];
-        }
+        for (std::size_t i = 0; i < nodes.size(); ++i)
+          matrix.values[entry_index(matrix, nodes[i], nodes[i])] +=
+              shift * capacities[t][i] * term.lumped[i];
+        continue;
       }
+      // Scaling rows and columns alike keeps the matrix positive definite.
+      for (std::size_t i = 0; i < nodes.size(); ++i)
+        roots[nodes[i]] = std::copysign(std::sqrt(std::abs(capacities[t][i])), capacities[t][i]);
+      term.mass.for_each_row(
+          [&](const unsigned int row, const unsigned int length, const unsigned int *columns,
+              const double *values)
+          {
+            std::size_t target = matrix.row_start[row];
+            for (unsigned int k = 0; k < length; ++k)
+            {
+              while (matrix.columns[target] != columns[k])
+                ++target;
+              matrix.values[target] +=
+                  shift * (roots[row] * std::abs(roots[columns[k]])) * values[k];
+            }
+          });
     }
   }
 } // namespace ensheat

@@ -206,6 +206,32 @@ namespace ensheat
       return false;
     }
 
+    /// The same for the commonest case: a differs between the points, and b is a number they share.
+    template <Operation operation, bool has_before, bool has_after, bool squares>
+    bool run_with_shared(const Instruction &instruction, const Arrays &arrays, const std::size_t n,
+                         Lanes *result)
+    {
+      const Lanes b = Stream(instruction.operands[1], arrays).next();
+      if (xsimd::any(xsimd::isnan(b)))
+        return run<operation, has_before, has_after, squares>(instruction, arrays, n, result);
+      const Transform before(instruction.before, arrays);
+      const Transform after(instruction.after, arrays);
+      const Lanes *const operand = Stream(instruction.operands[0], arrays).entry;
+#pragma GCC unroll 4
+      for (std::size_t i = 0; i < n; ++i)
+      {
+        const Lanes a = has_before ? before(operand[i]) : operand[i];
+        // As b is a number, one comparison also keeps a NaN in a.
+        Lanes value = operation == Operation::min   ? xsimd::select(b <= a, b, a)
+                      : operation == Operation::max ? xsimd::select(a <= b, b, a)
+                                                    : compute_lanes<operation>(a, b, b);
+        if (squares)
+          value *= value;
+        result[i] = has_after ? after(value) : value;
+      }
+      return false;
+    }
+
     /// For the functions that data of T seldom have.
     bool run_by_lane(const Instruction &instruction, const Arrays &arrays, const std::size_t n,
                      Lanes *result)
@@ -242,16 +268,26 @@ namespace ensheat
       return least < low || greatest > high;
     }
 
+    template <Operation operation, bool has_after, bool squares>
+    Kernel cheap_kernel(const Instruction &instruction)
+    {
+      const bool has_before = !instruction.before.is_identity();
+      if (instruction.operands[0].stride == 1 && instruction.operands[1].stride == 0)
+        return has_before ? run_with_shared<operation, true, has_after, squares>
+                          : run_with_shared<operation, false, has_after, squares>;
+      return has_before ? run<operation, true, has_after, squares>
+                        : run<operation, false, has_after, squares>;
+    }
+
     /// Operations so cheap that an idle transform would show.
     template <Operation operation>
     Kernel cheap_kernel(const Instruction &instruction)
     {
-      const bool has_before = !instruction.before.is_identity();
       if (instruction.squares)
-        return has_before ? run<operation, true, true, true> : run<operation, false, true, true>;
+        return cheap_kernel<operation, true, true>(instruction);
       if (instruction.after.is_identity())
-        return has_before ? run<operation, true, false> : run<operation, false, false>;
-      return has_before ? run<operation, true, true> : run<operation, false, true>;
+        return cheap_kernel<operation, false, false>(instruction);
+      return cheap_kernel<operation, true, false>(instruction);
     }
   } // namespace
 

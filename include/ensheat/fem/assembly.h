@@ -21,7 +21,8 @@ namespace ensheat
     SparseMatrix fixed_rows;
   };
 
-  CondensedMatrix condense(const Discretization &space, const SparseMatrix &matrix);
+  /// Takes the values out of @p matrix, and leaves its pattern.
+  CondensedMatrix condense(const Discretization &space, SparseMatrix &matrix);
 
   /// Gives the hanging nodes the values that the others imply.
   void distribute_to_hanging(const Discretization &space, Lanes *field);

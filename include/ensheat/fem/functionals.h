@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ensheat/base/lanes.h>
+#include <ensheat/algebra/grouped_rows.h>
 #include <ensheat/fem/discretization.h>
 
 namespace ensheat
@@ -23,19 +23,10 @@ namespace ensheat
   public:
     SquareIntegral(const Discretization &space, const ElementList &list);
 
-    Lanes operator()(const Lanes *field) const;
+    Lanes operator()(const Lanes *field) const { return half.quadratic_form(field); }
 
   private:
-    /// Nearby rows of one length come together, which makes the loop over a row predictable.
-    struct Run
-    {
-      unsigned int length;
-      unsigned int n_rows;
-    };
-
-    std::vector<Run> runs;
-    /// Each row starts with its diagonal entry. The others count twice.
-    std::vector<unsigned int> columns;
-    std::vector<double> values;
+    /// The diagonal, and twice the entries to its left.
+    GroupedRows half;
   };
 } // namespace ensheat

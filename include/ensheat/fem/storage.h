@@ -1,5 +1,6 @@
 #pragma once
 
+#include <ensheat/algebra/grouped_rows.h>
 #include <ensheat/fem/nodal_heat.h>
 #include <ensheat/model/case.h>
 #include <ensheat/scheme/time_level.h>
@@ -27,10 +28,12 @@ namespace ensheat
       bool passed_on = false;
       NodeList nodes = {};
       /// Empty if the mass is lumped.
-      SparseMatrix mass = {};
+      GroupedRows mass = {};
       /// For each of `nodes`, where needed: the lumped weight, and the lumped volume.
       std::vector<double> lumped = {};
       std::vector<double> volumes = {};
+      /// For each of `nodes`, the sum of its row of `mass`, if there is one.
+      std::vector<double> row_sums = {};
     };
 
     /// For each term and each of its nodes, the capacity in the shared matrix.
@@ -42,6 +45,9 @@ namespace ensheat
 
     /// Adds this sum of stored heats.
     void add(std::size_t b, const FieldSum &temperatures, Lanes *residual, unsigned int slot) const;
+
+    /// The sum of what add() would add for these temperatures, on this rank.
+    Lanes total(std::size_t b, const Lanes *temperature, unsigned int slot) const;
 
     /// The lanes in which a density or specific heat is not physical at some node.
     LaneBits check(std::size_t b, const Lanes *temperature, bool first_time,

@@ -1,0 +1,107 @@
+#include <ensheat/algebra/grouped_rows.h>
+#include <ensheat/base/threads.h>
+
+#include <algorithm>
+
+namespace ensheat
+{
+  namespace
+  {
+    constexpr std::size_t window_size = 256;
+
+    /// Far enough that the rows of the next window and their neighbours have arrived.
+    constexpr std::size_t rows_ahead = 2 * window_size;
+
+    [[gnu::always_inline]] inline Lanes row_product(const unsigned int length,
+                                                    const unsigned int *columns,
+                                                    const double *values, const Lanes *x)
+    {
+      __builtin_prefetch(columns + 512);
+      __builtin_prefetch(values + 256);
+      Lanes even = values[0] * x[columns[0]], odd(0.);
+      unsigned int k = 1;
+      for (; k + 1 < length; k += 2)
+      {
+        __builtin_prefetch(values + k + 256);
+        odd += values[k] * x[columns[k]];
+        even += values[k + 1] * x[columns[k + 1]];
+      }
+      if (k < length)
+        odd += values[k] * x[columns[k]];
+      return even + odd;
+    }
+  } // namespace
+
+  GroupedRows::GroupedRows(SparseMatrix matrix)
+      : columns(std::move(matrix.columns))
+      , values(std::move(matrix.values))
+  {
+    const std::vector<std::size_t> &start = matrix.row_start;
+    const auto length_of = [&](const unsigned int row) -> unsigned int
+    { return start[row + 1] - start[row]; };
+    std::vector<unsigned int> old_columns;
+    std::vector<double> old_values;
+    for (std::size_t first = 0; first < matrix.n_rows(); first += window_size)
+    {
+      const std::size_t end = std::min(first + window_size, matrix.n_rows());
+      const Window window = {runs.size(), rows.size(), start[first]};
+      windows.push_back(window);
+      for (unsigned int row = first; row < end; ++row)
+        if (length_of(row) > 0)
+          rows.push_back(row);
+      std::stable_sort(rows.begin() + window.row, rows.end(),
+                       [&](const auto a, const auto b) { return length_of(a) < length_of(b); });
+
+      old_columns.assign(columns.begin() + start[first], columns.begin() + start[end]);
+      old_values.assign(values.begin() + start[first], values.begin() + start[end]);
+      for (std::size_t i = window.row, place = window.entry; i < rows.size(); ++i)
+      {
+        const unsigned int length = length_of(rows[i]);
+        if (runs.size() == window.run || runs.back().length != length)
+          runs.push_back({length, 0});
+        ++runs.back().n_rows;
+        const std::size_t from = start[rows[i]] - window.entry;
+        std::copy_n(&old_columns[from], length, &columns[place]);
+        std::copy_n(&old_values[from], length, &values[place]);
+        place += length;
+      }
+    }
+    windows.push_back({runs.size(), rows.size(), values.size()});
+  }
+
+  void GroupedRows::add_product(const Lanes &factor, const Lanes *src, Lanes *dst) const
+  {
+    constexpr std::size_t windows_per_task = 16;
+    const std::size_t n_windows = windows.size() - 1;
+    const auto multiply = [&](const std::size_t task, unsigned int)
+    {
+      const std::size_t first = task * windows_per_task;
+      for (std::size_t w = first; w < std::min(first + windows_per_task, n_windows); ++w)
+        for_rows_of(w,
+                    [factor, src, dst](const std::size_t row, const auto... entries)
+                    {
+                      __builtin_prefetch(src + row + rows_ahead);
+                      __builtin_prefetch(dst + row + window_size / 4);
+                      dst[row] += factor * row_product(entries..., src);
+                    });
+    };
+    if (!empty())
+      parallel_for((n_windows + windows_per_task - 1) / windows_per_task, std::cref(multiply));
+  }
+
+  Lanes GroupedRows::quadratic_form(const Lanes *x) const
+  {
+    Lanes sum(0.);
+    for (std::size_t w = 0; w + 1 < windows.size(); ++w)
+    {
+      const Lanes *next = x + w * window_size + rows_ahead;
+      for_rows_of(w,
+                  [&](const std::size_t row, const auto... entries)
+                  {
+                    __builtin_prefetch(next++);
+                    sum += x[row] * row_product(entries..., x);
+                  });
+    }
+    return sum;
+  }
+} // namespace ensheat
