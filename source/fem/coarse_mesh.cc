@@ -1,7 +1,10 @@
 #include <ensheat/base/geometry.h>
 #include <ensheat/fem/coarse_mesh.h>
+#include <ensheat/fem/morton_order.h>
 
+#include <algorithm>
 #include <cstdint>
+#include <numeric>
 #include <unordered_map>
 
 namespace ensheat
@@ -155,6 +158,44 @@ namespace ensheat
       mesh.cells = std::move(cells);
       mesh.cell_zones = std::move(zones);
     }
+
+    /// Meshers list cells in no useful order, in which deal.II mostly waits for memory.
+    void sort_by_place(MeshDescription &mesh)
+    {
+      Bounds bounds;
+      for (const Coordinates &vertex : mesh.vertices)
+        bounds.include(vertex);
+      std::vector<unsigned int> numbers(mesh.vertices.size());
+      std::vector<Coordinates> vertices;
+      vertices.reserve(numbers.size());
+      for (const unsigned int v : morton_order(mesh.vertices, bounds))
+      {
+        numbers[v] = vertices.size();
+        vertices.push_back(mesh.vertices[v]);
+      }
+      mesh.vertices = std::move(vertices);
+      for (std::vector<unsigned int> *corners : {&mesh.cells, &mesh.faces})
+        for (unsigned int &v : *corners)
+          v = numbers[v];
+
+      // Cells follow their lowest vertex.
+      const std::size_t n = mesh.vertices_per_cell();
+      const auto lowest = [&](const std::size_t c)
+      { return *std::min_element(mesh.cells.begin() + c * n, mesh.cells.begin() + (c + 1) * n); };
+      std::vector<std::size_t> next(mesh.vertices.size() + 1, 0);
+      for (std::size_t c = 0; c < mesh.cell_zones.size(); ++c)
+        ++next[lowest(c) + 1];
+      std::partial_sum(next.begin(), next.end(), next.begin());
+      std::vector<unsigned int> cells(mesh.cells.size()), zones(mesh.cell_zones.size());
+      for (std::size_t c = 0; c < zones.size(); ++c)
+      {
+        const std::size_t place = next[lowest(c)]++;
+        std::copy_n(&mesh.cells[c * n], n, &cells[place * n]);
+        zones[place] = mesh.cell_zones[c];
+      }
+      mesh.cells = std::move(cells);
+      mesh.cell_zones = std::move(zones);
+    }
   } // namespace
 
   CoarseMesh make_coarse_mesh(const MeshDescription &mesh, const unsigned int refinements)
@@ -174,6 +215,8 @@ namespace ensheat
       fill_box(box, coarse.mesh);
     }
     else if (mesh.simplex)
+    {
+      sort_by_place(coarse.mesh);
       for (; coarse.refinements > 0; --coarse.refinements)
       {
         Midpoints middle(coarse.mesh);
@@ -183,6 +226,7 @@ namespace ensheat
           split_flat(3, middle, coarse.mesh.cells, coarse.mesh.cell_zones);
         split_flat(mesh.dim, middle, coarse.mesh.faces, coarse.mesh.face_patches);
       }
+    }
     return coarse;
   }
 } // namespace ensheat
