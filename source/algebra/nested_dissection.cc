@@ -1,4 +1,5 @@
 #include <ensheat/algebra/nested_dissection.h>
+#include <ensheat/algebra/separator.h>
 
 #include <algorithm>
 #include <cmath>
@@ -44,6 +45,7 @@ namespace ensheat
           , order(matrix.n_rows())
           , scratch(matrix.n_rows())
           , mark(matrix.n_rows(), 0)
+          , shrinker(matrix, mark)
       {
         const std::size_t n = matrix.n_rows();
         Coordinates spacing = {};
@@ -151,6 +153,43 @@ namespace ensheat
         return cut;
       }
 
+      /// Marks the nodes on each side of the cut, and lists those between.
+      void separate(const Cut &cut, const unsigned int *nodes, const std::size_t n,
+                    const unsigned int left_mark, const unsigned int right_mark)
+      {
+        for (std::size_t i = 0; i < n; ++i)
+          mark[nodes[i]] =
+              cut.bin(cut.span[nodes[i]].place) > cut.last_bin ? right_mark : left_mark;
+        const auto touches_right = [&](const unsigned int node)
+        {
+          for (std::size_t k = matrix.row_start[node]; k < matrix.row_start[node + 1]; ++k)
+            if (mark[matrix.columns[k]] == right_mark)
+              return true;
+          return false;
+        };
+        separator.clear();
+        for (const unsigned int *node = nodes; node != nodes + n; ++node)
+          if (mark[*node] == left_mark && cut.bin(cut.span[*node].reach) > cut.last_bin &&
+              touches_right(*node))
+          {
+            mark[*node] = 0;
+            separator.push_back(*node);
+          }
+      }
+
+      /// Pushes the separator to and fro while it shrinks.
+      void shrink_separator(unsigned int ahead, unsigned int behind)
+      {
+        constexpr std::size_t least_size = 20;
+        constexpr unsigned int most_passes = 8;
+        for (unsigned int pass = 0; pass < most_passes && separator.size() >= least_size; ++pass)
+        {
+          if (shrinker.advance(separator, ahead, behind) == 0 && pass > 0)
+            return;
+          std::swap(ahead, behind);
+        }
+      }
+
       void dissect(unsigned int *nodes, const std::size_t n)
       {
         if (n <= leaf_size)
@@ -162,24 +201,16 @@ namespace ensheat
         if (cut.cost == Cut().cost)
           return;
 
-        const unsigned int right_mark = ++n_marks;
-        for (std::size_t i = 0; i < n; ++i)
-          if (cut.bin(cut.span[nodes[i]].place) > cut.last_bin)
-            mark[nodes[i]] = right_mark;
-        const auto touches_right = [&](const unsigned int node)
-        {
-          for (std::size_t k = matrix.row_start[node]; k < matrix.row_start[node + 1]; ++k)
-            if (mark[matrix.columns[k]] == right_mark)
-              return true;
-          return false;
-        };
+        const unsigned int left_mark = ++n_marks, right_mark = ++n_marks;
+        separate(cut, nodes, n, left_mark, right_mark);
+        shrink_separator(right_mark, left_mark);
         std::size_t n_left = 0, n_right = 0, n_separator = 0;
         for (std::size_t i = 0; i < n; ++i)
         {
           const unsigned int node = nodes[i];
           if (mark[node] == right_mark)
             scratch[n_right++] = node;
-          else if (cut.bin(cut.span[node].reach) > cut.last_bin && touches_right(node))
+          else if (mark[node] != left_mark)
             scratch[n - ++n_separator] = node;
           else
             nodes[n_left++] = node;
@@ -187,6 +218,8 @@ namespace ensheat
         std::copy_n(scratch.data(), n_right, nodes + n_left);
         std::reverse_copy(scratch.data() + n - n_separator, scratch.data() + n,
                           nodes + n_left + n_right);
+        if (n_left == n || n_right == n)
+          return;
         dissect(nodes, n_left);
         dissect(nodes + n_left, n_right);
       }
@@ -197,6 +230,8 @@ namespace ensheat
       std::vector<unsigned int> scratch;
       std::vector<unsigned int> mark;
       unsigned int n_marks = 0;
+      std::vector<unsigned int> separator;
+      SeparatorShrinker shrinker;
     };
   } // namespace
 
