@@ -20,7 +20,7 @@ namespace ensheat
     constexpr std::ptrdiff_t prefetch_distance = 64;
 
     /// The processor's own prefetching of the factor halts at the end of each page.
-    constexpr std::ptrdiff_t stream_distance = 512;
+    constexpr std::ptrdiff_t stream_distance = 1024;
 
     /// Walks through consecutive panels for a group of @p n blocks.
     template <unsigned int n>
@@ -32,6 +32,7 @@ namespace ensheat
       [[gnu::always_inline]] void prefetch() const
       {
         __builtin_prefetch(value + direction * stream_distance);
+        __builtin_prefetch(index + direction * stream_distance / 2);
         for (Lanes *const block : x)
           __builtin_prefetch(block + index[direction * prefetch_distance]);
       }

@@ -40,13 +40,13 @@ namespace ensheat
       return 8 * n_rows + 12 * n_entries;
     }
 
-    /// Each thread that has blocks of its own keeps three vectors for each of at most two blocks,
-    /// and the given number in single precision.
-    double workspace_memory(const SolverWorkload &workload, const double n_single_vectors)
+    /// Each thread that has blocks of its own keeps two vectors for each of at most two blocks,
+    /// and the given number of the size of one block.
+    double workspace_memory(const SolverWorkload &workload, const double n_further_vectors)
     {
       const double n_slots = std::clamp<double>(workload.n_blocks, 1, n_threads());
       const double n_in_flight = std::clamp(workload.n_blocks, 1., 2 * n_slots);
-      return workload.n_rows * sizeof(Lanes) * (3 * n_in_flight + n_single_vectors * n_slots);
+      return workload.n_rows * sizeof(Lanes) * (2 * n_in_flight + n_further_vectors * n_slots);
     }
   } // namespace
 
@@ -62,7 +62,7 @@ namespace ensheat
     const double digits = -std::log10(std::clamp(tolerance, 1e-16, 0.1));
     const double n_iterations = 0.5 + digits * (1.1 + 0.1 * degree);
     return {1e6 + 1000 * n_rows + 80 * n_entries,
-            n_iterations * (200 + 35 * n_rows + 1.4 * n_entries)};
+            n_iterations * (200 + 24 * n_rows + 0.5 * n_entries)};
   }
 
   double cholesky_memory(const double n_rows, const double n_entries, const double n_factor_entries)
@@ -72,8 +72,8 @@ namespace ensheat
 
   double multigrid_memory(const SolverWorkload &workload, const double n_entries)
   {
-    return matrix_memory(workload.n_rows, n_entries) + 13 * n_entries + 100 * workload.n_rows +
-           std::max(workspace_memory(workload, 3.3), 20 * n_entries);
+    return matrix_memory(workload.n_rows, n_entries) + 10 * n_entries + 130 * workload.n_rows +
+           std::max(workspace_memory(workload, 2.4), 20 * n_entries);
   }
 
   bool prefers_cholesky(const SolverWorkload &workload, const double n_entries,
@@ -106,7 +106,7 @@ namespace ensheat
     const double n_entries = workload.n_rows * entries_per_row(workload);
     if (kind == PreconditionerKind::jacobi)
       return matrix_memory(workload.n_rows, n_entries) + 8 * workload.n_rows +
-             workspace_memory(workload, 0);
+             workspace_memory(workload, 2);
     const FactorEstimate factor = estimate_factor(workload);
     if (kind == PreconditionerKind::cholesky ||
         (kind == PreconditionerKind::automatic &&

@@ -226,6 +226,8 @@ namespace ensheat
     fixed_rows = std::move(matrix.fixed_rows);
     shared_solver->set_matrix(std::move(matrix.free));
     ++memory.n_matrix_setups;
+    // Or the wait for the slowest rank would be timed as a part of the next phase.
+    ranks.members.max(0.);
   }
 
   void HeatOperator::restore_matrix(MatrixCoefficients saved)

@@ -197,6 +197,46 @@ namespace
     }
   }
 
+  // CG relies on both, and the cycle finds r . B r from its coarse levels, before it has B r.
+  TEST(Multigrid, IsSymmetricAndKnowsItsProduct)
+  {
+    // With several ranges of rows; with nothing to coarsen; with nothing but the coarse solver.
+    for (const BoxProblem &box : {BoxProblem{2, 300, 1, 3, 100}, BoxProblem{3, 20, 10},
+                                  BoxProblem{2, 70, 1e9}, BoxProblem{2, 8}})
+    {
+      const LinearSystem system = assemble(box);
+      const std::size_t n = system.matrix.n_rows();
+      AlgebraicMultigrid cycle;
+      cycle.reinit(system.matrix, Halo(), Communicator());
+
+      const std::array<LaneVector, 2> blocks = {
+          {some_solution(system.positions, 0), some_solution(system.positions, 1)}};
+      LaneVector r(2 * n), zeros(2 * n, Lanes(0.));
+      for (std::size_t k = 0; k < r.size(); ++k)
+        r[k] = blocks[k % 2][k / 2];
+      std::vector<Singles> z(n, Singles(0.F));
+      const LanePair none = lane_pair(0);
+      const LanePair claimed = cycle.apply({r.data(), zeros.data(), none, 2}, 0);
+      cycle.update_direction({z.data(), {{zeros.data(), zeros.data()}}, r.data(), none, none, 2},
+                             0);
+
+      const auto product = [&](const unsigned int a, const unsigned int b, const unsigned int l)
+      {
+        double sum = 0;
+        for (std::size_t i = 0; i < n; ++i)
+          sum += lane(blocks[a][i], l) * lane(to_doubles(z[i])[b], l);
+        return sum;
+      };
+      for (unsigned int l = 0; l < n_lanes; ++l)
+      {
+        const double size = std::sqrt(product(0, 0, l) * product(1, 1, l));
+        EXPECT_NEAR(lane(claimed[0], l) / product(0, 0, l), 1, 1e-5) << box.n << " cells";
+        EXPECT_NEAR(lane(claimed[1], l) / product(1, 1, l), 1, 1e-5) << box.n << " cells";
+        EXPECT_NEAR(product(0, 1, l), product(1, 0, l), 1e-5 * size) << box.n << " cells";
+      }
+    }
+  }
+
   TEST(Automatic, WeighsWorkAndMemory)
   {
     const LinearSystem system = assemble({3, 20});
