@@ -1,5 +1,6 @@
 #include <ensheat/algebra/anderson.h>
 #include <ensheat/base/lane_math.h>
+#include <ensheat/base/threads.h>
 
 #include <cstring>
 #include <utility>
@@ -38,13 +39,71 @@ namespace ensheat
       std::memcpy(&wide, as_doubles(&values), sizeof wide);
       return __builtin_convertvector(wide, Floats);
     }
+
+    /// Calls pass(first, count, part) for each chunk, on the idle threads, and joins the parts.
+    /// They are cut alike for any number of threads, which keeps the bits of sums.
+    template <typename Part, typename Pass>
+    Part over_chunks(const std::size_t n, const Pass &pass)
+    {
+      constexpr std::size_t task_size = 16 * chunk;
+      std::vector<Part> parts((n + task_size - 1) / task_size);
+      const auto serve = [&](const std::size_t task, unsigned int)
+      {
+        const std::size_t end = std::min(n, (task + 1) * task_size);
+        for (std::size_t first = task * task_size; first < end; first += chunk)
+          pass(first, std::min(chunk, end - first), parts[task]);
+      };
+      parallel_for(parts.size(), std::cref(serve));
+      Part all;
+      for (const Part &part : parts)
+        all.join(part);
+      return all;
+    }
   } // namespace
 
   struct Anderson::Products
   {
-    Lanes norm_square;
+    Products()
+    {
+      with_f.fill(Lanes(0.));
+      with_newest.fill(Lanes(0.));
+    }
+
+    void join(const Products &other)
+    {
+      norm_square += other.norm_square;
+      for (unsigned int j = 0; j < depth; ++j)
+      {
+        with_f[j] += other.with_f[j];
+        with_newest[j] += other.with_newest[j];
+      }
+    }
+
+    Lanes norm_square = Lanes(0.);
     std::array<Lanes, depth> with_f;
     std::array<Lanes, depth> with_newest;
+  };
+
+  struct Anderson::StepSize
+  {
+    void join(const StepSize &other)
+    {
+      along_f += other.along_f;
+      largest = xsimd::max(largest, other.largest);
+    }
+
+    /// The step's product with f.
+    Lanes along_f = Lanes(0.);
+    /// Of the entries of the step and of f.
+    Lanes largest = Lanes(0.);
+  };
+
+  struct Anderson::Mixture
+  {
+    std::array<Lanes, depth> weights;
+    /// Where the trial does not stand, this share of the step to it is kept.
+    Lanes kept_share;
+    LaneMask stands;
   };
 
   void Anderson::start(const std::size_t n_unknowns, const Communicator &mesh_ranks)
@@ -64,45 +123,46 @@ namespace ensheat
     changes_of_f[newest].resize(n);
     changes_of_sweep[newest].resize(n);
 
-    Products products;
-    products.norm_square = Lanes(0.);
-    products.with_f.fill(Lanes(0.));
-    products.with_newest.fill(Lanes(0.));
-    Lanes change[chunk];
-    for (std::size_t first = 0; first < n; first += chunk)
-    {
-      const std::size_t count = std::min(chunk, n - first);
-      Lanes norm_square(0.);
-      for (std::size_t i = first; i < first + count; ++i)
-      {
-        prefetch_ahead(f + i);
-        prefetch_ahead(&last[i]);
-        prefetch_ahead(&changes_of_f[newest][i]);
-        prefetch_ahead(&changes_of_sweep[newest][i]);
-        const Floats rounded = narrow(f[i] - widen(last[i].f));
-        changes_of_f[newest][i] = rounded;
-        changes_of_sweep[newest][i] = last[i].x - rounded;
-        change[i - first] = widen(rounded);
-        norm_square += f[i] * f[i];
-      }
-      products.norm_square += norm_square;
-      for (unsigned int j = 0; j < n_columns; ++j)
-      {
-        const Floats *column = changes_of_f[j].data() + first;
-        Lanes with_f(0.), with_newest(0.);
-        for (std::size_t i = 0; i < count; ++i)
-        {
-          prefetch_ahead(column + i);
-          const Lanes entry = widen(column[i]);
-          with_f += entry * f[first + i];
-          with_newest += entry * change[i];
-        }
-        products.with_f[j] += with_f;
-        products.with_newest[j] += with_newest;
-      }
-    }
+    auto products = over_chunks<Products>(n, [&](auto &&...place) { extend_column(f, place...); });
     ranks->sum(&products.norm_square, sizeof(Products) / sizeof(Lanes));
     return products;
+  }
+
+  void Anderson::extend_column(const Lanes *f, const std::size_t first, const std::size_t count,
+                               Products &products)
+  {
+    f += first;
+    const Stored *const before = last.data() + first;
+    Floats *const of_f = changes_of_f[newest].data() + first;
+    Floats *const of_sweep = changes_of_sweep[newest].data() + first;
+    Lanes change[chunk], norm_square(0.);
+    for (std::size_t i = 0; i < count; ++i)
+    {
+      prefetch_ahead(f + i);
+      prefetch_ahead(before + i);
+      prefetch_ahead(of_f + i);
+      prefetch_ahead(of_sweep + i);
+      const Floats rounded = narrow(f[i] - widen(before[i].f));
+      of_f[i] = rounded;
+      of_sweep[i] = before[i].x - rounded;
+      change[i] = widen(rounded);
+      norm_square += f[i] * f[i];
+    }
+    products.norm_square += norm_square;
+    for (unsigned int j = 0; j < n_columns; ++j)
+    {
+      const Floats *column = changes_of_f[j].data() + first;
+      Lanes with_f(0.), with_newest(0.);
+      for (std::size_t i = 0; i < count; ++i)
+      {
+        prefetch_ahead(column + i);
+        const Lanes entry = widen(column[i]);
+        with_f += entry * f[i];
+        with_newest += entry * change[i];
+      }
+      products.with_f[j] += with_f;
+      products.with_newest[j] += with_newest;
+    }
   }
 
   std::array<Lanes, Anderson::depth> Anderson::mixing_weights(const Products &products) const
@@ -141,23 +201,66 @@ namespace ensheat
     return weights;
   }
 
-  Anderson::Proposal Anderson::propose(Lanes *f, const LaneBits failed)
+  void Anderson::mix(const Mixture &mixture, Lanes *f, const std::size_t first,
+                     const std::size_t count, StepSize &size)
   {
-    Lanes error(0.);
-    if (n_sweeps++ == 0)
+    f += first;
+    Lanes step[chunk];
+    for (std::size_t i = 0; i < count; ++i)
+      step[i] = -f[i];
+    for (unsigned int j = 0; j < n_columns; ++j)
     {
-      Lanes norm_square(0.);
-      for (std::size_t i = 0; i < n; ++i)
+      const Floats *column = changes_of_sweep[j].data() + first;
+      const Lanes weight = mixture.weights[j];
+      for (std::size_t i = 0; i < count; ++i)
       {
-        norm_square += f[i] * f[i];
-        error = xsimd::max(error, xsimd::abs(f[i]));
+        prefetch_ahead(column + i);
+        step[i] -= weight * widen(column[i]);
+      }
+    }
+
+    const LaneMask stands = mixture.stands;
+    const Lanes kept_share = mixture.kept_share;
+    Stored *const before = last.data() + first;
+    Lanes along_f(0.), largest(0.);
+    for (std::size_t i = 0; i < count; ++i)
+    {
+      prefetch_ahead(f + i);
+      prefetch_ahead(before + i);
+      const Lanes taken = widen(before[i].x);
+      along_f += step[i] * f[i];
+      largest = xsimd::max(largest, xsimd::max(xsimd::abs(f[i]), xsimd::abs(step[i])));
+      before[i].f = narrow(xsimd::select(stands, f[i], widen(before[i].f)));
+      before[i].x = narrow(xsimd::select(stands, step[i], kept_share * taken));
+      f[i] = xsimd::select(stands, step[i], (kept_share - 1.) * taken);
+    }
+    size.join({along_f, largest});
+  }
+
+  Anderson::Proposal Anderson::propose_first(Lanes *f, const LaneBits failed)
+  {
+    const auto sweep = [&](const std::size_t first, const std::size_t count, StepSize &part)
+    {
+      Lanes along_f(0.), largest(0.);
+      for (std::size_t i = first; i < first + count; ++i)
+      {
+        along_f -= f[i] * f[i];
+        largest = xsimd::max(largest, xsimd::abs(f[i]));
         last[i].f = narrow(f[i]);
         last[i].x = -last[i].f;
         f[i] = -f[i];
       }
-      last_norm_square = least_norm_square = ranks->sum(norm_square);
-      return {all_lanes & ~failed, ranks->max(error), 0};
-    }
+      part.join({along_f, largest});
+    };
+    const auto size = over_chunks<StepSize>(n, sweep);
+    last_norm_square = least_norm_square = -ranks->sum(size.along_f);
+    return {all_lanes & ~failed, ranks->max(size.largest), 0};
+  }
+
+  Anderson::Proposal Anderson::propose(Lanes *f, const LaneBits failed)
+  {
+    if (n_sweeps++ == 0)
+      return propose_first(f, failed);
 
     // Of the norm's square, since the last trial and since the best.
     constexpr double most_growth = 9, most_growth_in_all = 100;
@@ -181,40 +284,11 @@ namespace ensheat
       gram[newest][j] = gram[j][newest] = products.with_newest[j];
       gram[j][j] = xsimd::select(keeps_history, gram[j][j], Lanes(0.));
     }
-    const std::array<Lanes, depth> weights = mixing_weights(products);
-
-    Lanes step[chunk], slope(0.);
-    for (std::size_t first = 0; first < n; first += chunk)
-    {
-      const std::size_t count = std::min(chunk, n - first);
-      for (std::size_t i = 0; i < count; ++i)
-        step[i] = -f[first + i];
-      for (unsigned int j = 0; j < n_columns; ++j)
-      {
-        const Floats *column = changes_of_sweep[j].data() + first;
-        const Lanes weight = weights[j];
-        for (std::size_t i = 0; i < count; ++i)
-        {
-          prefetch_ahead(column + i);
-          step[i] -= weight * widen(column[i]);
-        }
-      }
-      for (std::size_t i = first; i < first + count; ++i)
-      {
-        prefetch_ahead(f + i);
-        prefetch_ahead(&last[i]);
-        const Lanes forward = step[i - first];
-        const Lanes taken = widen(last[i].x);
-        slope += forward * f[i];
-        error = xsimd::max(error, xsimd::max(xsimd::abs(f[i]), xsimd::abs(forward)));
-        last[i].f = narrow(xsimd::select(stands, f[i], widen(last[i].f)));
-        last[i].x = narrow(xsimd::select(stands, forward, kept_share * taken));
-        f[i] = xsimd::select(stands, forward, (kept_share - 1.) * taken);
-      }
-    }
+    const Mixture mixture = {mixing_weights(products), kept_share, stands};
+    const auto size = over_chunks<StepSize>(n, [&](auto &&...place) { mix(mixture, f, place...); });
 
     // Far from the answer a secant can point uphill, towards a false one. The plain sweep cannot.
-    const LaneMask uphill = stands & (ranks->sum(slope) > Lanes(0.));
+    const LaneMask uphill = stands & (ranks->sum(size.along_f) > Lanes(0.));
     if (xsimd::any(uphill))
     {
       for (unsigned int j = 0; j < n_columns; ++j)
@@ -225,7 +299,7 @@ namespace ensheat
         last[i].x = narrow(xsimd::select(uphill, f[i], widen(last[i].x)));
       }
     }
-    return {to_bits(stands), ranks->max(error), to_bits(keeps_history)};
+    return {to_bits(stands), ranks->max(size.largest), to_bits(keeps_history)};
   }
 
   void Anderson::step_back(Lanes *step) const

@@ -2,12 +2,13 @@
 #include <ensheat/base/threads.h>
 
 #include <algorithm>
+#include <numeric>
 
 namespace ensheat
 {
   namespace
   {
-    constexpr std::size_t window_size = 256;
+    constexpr std::size_t window_size = 256, windows_per_task = 16;
 
     /// Far enough that the rows of the next window and their neighbours have arrived.
     constexpr std::size_t rows_ahead = 2 * window_size;
@@ -71,12 +72,9 @@ namespace ensheat
 
   void GroupedRows::add_product(const Lanes &factor, const Lanes *src, Lanes *dst) const
   {
-    constexpr std::size_t windows_per_task = 16;
-    const std::size_t n_windows = windows.size() - 1;
     const auto multiply = [&](const std::size_t task, unsigned int)
     {
-      const std::size_t first = task * windows_per_task;
-      for (std::size_t w = first; w < std::min(first + windows_per_task, n_windows); ++w)
+      for (std::size_t w = task * windows_per_task; w < end_of_task(task); ++w)
         for_rows_of(w,
                     [factor, src, dst](const std::size_t row, const auto... entries)
                     {
@@ -85,23 +83,38 @@ namespace ensheat
                       dst[row] += factor * row_product(entries..., src);
                     });
     };
-    if (!empty())
-      parallel_for((n_windows + windows_per_task - 1) / windows_per_task, std::cref(multiply));
+    parallel_for(n_tasks(), std::cref(multiply));
   }
 
   Lanes GroupedRows::quadratic_form(const Lanes *x) const
   {
-    Lanes sum(0.);
-    for (std::size_t w = 0; w + 1 < windows.size(); ++w)
+    LaneVector sums(n_tasks());
+    const auto add_up = [&](const std::size_t task, unsigned int)
     {
-      const Lanes *next = x + w * window_size + rows_ahead;
-      for_rows_of(w,
-                  [&](const std::size_t row, const auto... entries)
-                  {
-                    __builtin_prefetch(next++);
-                    sum += x[row] * row_product(entries..., x);
-                  });
-    }
-    return sum;
+      Lanes sum(0.);
+      for (std::size_t w = task * windows_per_task; w < end_of_task(task); ++w)
+      {
+        const Lanes *next = x + w * window_size + rows_ahead;
+        for_rows_of(w,
+                    [&](const std::size_t row, const auto... entries)
+                    {
+                      __builtin_prefetch(next++);
+                      sum += x[row] * row_product(entries..., x);
+                    });
+      }
+      sums[task] = sum;
+    };
+    parallel_for(sums.size(), std::cref(add_up));
+    return std::accumulate(sums.begin(), sums.end(), Lanes(0.));
+  }
+
+  std::size_t GroupedRows::n_tasks() const
+  {
+    return empty() ? 0 : (windows.size() - 2) / windows_per_task + 1;
+  }
+
+  std::size_t GroupedRows::end_of_task(const std::size_t task) const
+  {
+    return std::min((task + 1) * windows_per_task, windows.size() - 1);
   }
 } // namespace ensheat

@@ -10,6 +10,7 @@
 #include <algorithm>
 #include <atomic>
 #include <memory>
+#include <vector>
 
 namespace ensheat
 {
@@ -37,6 +38,13 @@ namespace ensheat
     private:
       unsigned int saved = _mm_getcsr();
 #endif
+    };
+
+    /// A run of tasks, in a cache line of its own.
+    struct alignas(64) Share
+    {
+      std::atomic<std::size_t> next;
+      std::size_t end;
     };
 
     struct TeamMembership
@@ -73,23 +81,42 @@ namespace ensheat
   void parallel_for(const std::size_t n_tasks,
                     const std::function<void(std::size_t, unsigned int)> &task)
   {
-    std::atomic<std::size_t> next{0};
-    const auto work = [&](const unsigned int slot)
-    {
-      [[maybe_unused]] const FlushSubnormals flush;
-      for (std::size_t i = next++; i < n_tasks; i = next++)
-        task(i, slot);
-    };
     const unsigned int n_workers = std::min<std::size_t>(n_idle_threads(), n_tasks);
     if (n_workers <= 1)
-      return work(0);
+    {
+      [[maybe_unused]] const FlushSubnormals flush;
+      for (std::size_t i = 0; i < n_tasks; ++i)
+        task(i, 0);
+      return;
+    }
 
-    const auto work_in_team = [&](const unsigned int slot)
+    std::vector<Share> shares(n_workers);
+    for (std::size_t w = 0; w < n_workers; ++w)
+    {
+      shares[w].next = n_tasks * w / n_workers;
+      shares[w].end = n_tasks * (w + 1) / n_workers;
+    }
+    const auto work = [&](const unsigned int slot)
     {
       const TeamMembership membership;
-      work(slot);
+      [[maybe_unused]] const FlushSubnormals flush;
+      for (unsigned int k = 0; k < n_workers; ++k)
+      {
+        Share &share = shares[(slot + k) % n_workers];
+        for (std::size_t i = share.next++; i < share.end; i = share.next++)
+          task(i, slot);
+      }
     };
-    arena->execute([&]
-                   { tbb::parallel_for(0U, n_workers, work_in_team, tbb::simple_partitioner()); });
+    arena->execute([&] { tbb::parallel_for(0U, n_workers, work, tbb::static_partitioner()); });
+  }
+
+  void parallel_for_pieces(const std::size_t n, const std::size_t least,
+                           const unsigned int own_slot,
+                           const std::function<void(std::size_t, std::size_t, unsigned int)> &task)
+  {
+    const std::size_t n_pieces = std::clamp<std::size_t>(n / least, 1, n_idle_threads());
+    const auto serve = [&](const std::size_t piece, const unsigned int slot)
+    { task(n * piece / n_pieces, n * (piece + 1) / n_pieces, n_pieces == 1 ? own_slot : slot); };
+    parallel_for(n_pieces, std::cref(serve));
   }
 } // namespace ensheat

@@ -35,6 +35,8 @@ namespace ensheat
       tabulate_line();
 
     const ShapeTable mapping = element.mapping(rule.points);
+    if (element.simplex && element.degree == 2 && !space.axisymmetric)
+      tabulate_moments(mapping);
     const std::size_t batch_length = std::max<std::size_t>(1, Evaluator::batch_size / n_points);
     values.reserve(cells.size() * n_axes * n_entries(dim));
     for (std::size_t first = 0; first < cells.size(); first += batch_length)
@@ -108,6 +110,20 @@ namespace ensheat
           line_derivatives[i * n + j] = products[i] / products[j] / (gauss[i][0] - gauss[j][0]);
           line_derivatives[i * n + i] -= line_derivatives[i * n + j];
         }
+  }
+
+  void CellMetrics::tabulate_moments(const ShapeTable &mapping)
+  {
+    const ShapeTable at_nodes = cells.element->mapping(cells.element->nodes);
+    for (unsigned int q = 0; q < n_points; ++q)
+      for (unsigned int node = 0; node < shapes.n_functions; ++node)
+      {
+        double weight = rule.weights[q];
+        for (unsigned int v = 0; v <= dim; ++v)
+          weight *= std::pow(mapping.values[q * (dim + 1) + v],
+                             std::round(2 * at_nodes.values[node * (dim + 1) + v]));
+        moment_weights.push_back(weight);
+      }
   }
 
   void CellMetrics::add_point_stiffness(const unsigned int q, const double *metric,

@@ -52,7 +52,7 @@ namespace ensheat
                          const Material &material, const MemberBlocks &blocks)
       : blocks(blocks)
       , metrics(space, cells, material.conductivity.size())
-      , kernels(metrics)
+      , kernels(cells.element->simplex ? simplex_kernels(metrics) : hypercube_kernels(metrics))
       , workspaces(n_threads())
       , all_batches(metrics.batches.size())
   {

@@ -1,3 +1,4 @@
+#include <ensheat/algebra/field_passes.h>
 #include <ensheat/backend/split_solver.h>
 #include <ensheat/fem/assembly.h>
 #include <ensheat/fem/fault_finder.h>
@@ -80,7 +81,7 @@ namespace ensheat
   LaneBits HeatOperator::known_terms(const std::size_t b, Lanes *residual, Lanes *flows,
                                      const unsigned int slot) const
   {
-    std::fill_n(residual, sizes.n_nodes, Lanes(0.));
+    clear_field(residual, sizes.n_nodes);
     std::fill_n(flows, sizes.n_channels(), Lanes(0.));
     LaneBits faults = 0;
     if (!lasers.empty())

@@ -1,3 +1,4 @@
 # At -O2, GCC leaves the kernels' short loops rolled, which keeps their arrays out of the registers.
-set_source_files_properties(${PROJECT_SOURCE_DIR}/source/fem/conduction_kernels.cc
+set_source_files_properties(${PROJECT_SOURCE_DIR}/source/fem/hypercube_kernels.cc
+                            ${PROJECT_SOURCE_DIR}/source/fem/simplex_kernels.cc
                             PROPERTIES COMPILE_OPTIONS $<$<NOT:$<CONFIG:Debug>>:-O3>)

@@ -1,4 +1,4 @@
-#include <ensheat/base/threads.h>
+#include <ensheat/algebra/field_passes.h>
 #include <ensheat/fem/assembly.h>
 #include <ensheat/fem/lumping.h>
 #include <ensheat/fem/sparsity.h>
@@ -57,8 +57,12 @@ namespace ensheat
       if (!term.mass.empty())
         return term.mass.add_product(factor, values, residual);
       const std::vector<unsigned int> &nodes = term.nodes.nodes;
-      for (std::size_t i = 0; i < nodes.size(); ++i)
-        residual[nodes[i]] += factor * (term.lumped[i] * values[nodes[i]]);
+      for_node_pieces(nodes.size(),
+                      [&, factor](const std::size_t begin, const std::size_t end)
+                      {
+                        for (std::size_t i = begin; i < end; ++i)
+                          residual[nodes[i]] += factor * (term.lumped[i] * values[nodes[i]]);
+                      });
     }
 
     void set_mass(SparseMatrix mass, Storage::Term &term)
@@ -145,12 +149,13 @@ namespace ensheat
 
   /// Sets the sensible heat at the term's nodes, and adds the latent heat to the residual.
   void Storage::add_nodal_heat(const Term &term, const std::size_t b, const FieldSum &temperatures,
-                               Lanes *heat, Lanes *residual, const unsigned int slot) const
+                               Lanes *heat, Lanes *residual, const unsigned int own_slot) const
   {
     const LatentHeat::MeltingRange melting =
-        term.latent ? term.latent->range(b, slot) : LatentHeat::MeltingRange();
-    term.nodes.for_batches(
-        [&](const std::size_t first, const std::size_t n)
+        term.latent ? term.latent->range(b, own_slot) : LatentHeat::MeltingRange();
+    term.nodes.share_batches(
+        own_slot,
+        [&](const std::size_t first, const std::size_t n, const unsigned int slot)
         {
           const unsigned int *nodes = term.nodes.nodes.data() + first;
           const PointBatch points = term.nodes.batch(first);

@@ -1,4 +1,4 @@
-#include <ensheat/base/threads.h>
+#include <ensheat/algebra/field_passes.h>
 #include <ensheat/fem/assembly.h>
 #include <ensheat/fem/sweep_unknowns.h>
 
@@ -218,14 +218,19 @@ namespace ensheat
   void SweepUnknowns::sum(const std::size_t b, const FieldSum &temperatures, Lanes *result,
                           const unsigned int slot) const
   {
-    for (const unsigned int node : plain_nodes)
-      result[node] = temperatures[node];
+    for_node_pieces(plain_nodes.size(),
+                    [&](const std::size_t begin, const std::size_t end)
+                    {
+                      for (std::size_t i = begin; i < end; ++i)
+                        result[plain_nodes[i]] = temperatures[plain_nodes[i]];
+                    });
     for (const Group &group : groups)
-      group.nodes.for_batches(
-          [&](const std::size_t first, const std::size_t n)
+      group.nodes.share_batches(
+          slot,
+          [&](const std::size_t first, const std::size_t n, const unsigned int worker)
           {
             const unsigned int *nodes = group.nodes.nodes.data() + first;
-            Batch batch(storage.terms[group.term], group, first, n, b, slot);
+            Batch batch(storage.terms[group.term], group, first, n, b, worker);
             for (unsigned int j = 0; j < temperatures.size; ++j)
             {
               group.nodes.gather(first, n, temperatures.fields[j], batch.temperature);
@@ -259,14 +264,19 @@ namespace ensheat
                            const LaneBits lanes, const unsigned int slot) const
   {
     const LaneMask moves = to_mask(lanes);
-    for (const unsigned int node : plain_nodes)
-      temperature[node] += xsimd::select(moves, step[node], Lanes(0.));
+    for_node_pieces(plain_nodes.size(),
+                    [=, nodes = plain_nodes.data()](const std::size_t begin, const std::size_t end)
+                    {
+                      for (std::size_t i = begin; i < end; ++i)
+                        temperature[nodes[i]] += xsimd::select(moves, step[nodes[i]], Lanes(0.));
+                    });
     for (const Group &group : groups)
-      group.nodes.for_batches(
-          [&](const std::size_t first, const std::size_t n)
+      group.nodes.share_batches(
+          slot,
+          [&](const std::size_t first, const std::size_t n, const unsigned int worker)
           {
             const unsigned int *nodes = group.nodes.nodes.data() + first;
-            Batch batch(storage.terms[group.term], group, first, n, b, slot);
+            Batch batch(storage.terms[group.term], group, first, n, b, worker);
             Lanes steps[Batch::size];
             for (std::size_t i = 0; i < n; ++i)
             {

@@ -1,4 +1,4 @@
-#include <ensheat/base/threads.h>
+#include <ensheat/algebra/field_passes.h>
 #include <ensheat/scheme/ensemble_euler.h>
 #include <ensheat/scheme/stages.h>
 
@@ -70,14 +70,19 @@ namespace ensheat
       Lanes *field = state.temperature.data();
       system.account_for(field, reactions_of(b), state.flows.data());
       const LaneMask active = to_mask(context.blocks.active(b));
-      LaneRange range;
-      for (std::size_t i = 0, end = state.temperature.size(); i < end; ++i)
-      {
-        const Lanes value = xsimd::select(active, old[i] - field[i], old[i]);
-        field[i] = value;
-        range.include(value);
-      }
-      state.range = range;
+      state.range = range_over_pieces(state.temperature.size(),
+                                      [=](const std::size_t begin, const std::size_t end)
+                                      {
+                                        LaneRange range;
+                                        for (std::size_t i = begin; i < end; ++i)
+                                        {
+                                          const Lanes value =
+                                              xsimd::select(active, old[i] - field[i], old[i]);
+                                          field[i] = value;
+                                          range.include(value);
+                                        }
+                                        return range;
+                                      });
       context.finish_block(stage, b, state);
     }
   }

@@ -1,5 +1,5 @@
+#include <ensheat/algebra/field_passes.h>
 #include <ensheat/base/stop_signal.h>
-#include <ensheat/base/threads.h>
 #include <ensheat/scheme/implicit_solver.h>
 #include <ensheat/scheme/joined_range.h>
 
@@ -139,8 +139,7 @@ namespace ensheat
                    BlockState &state = task.result.blocks[b];
                    state.temperature = base.blocks[b].temperature;
                    context.system.constrain(b, state.temperature.data(), slot);
-                   state.range = LaneRange();
-                   state.range.include(state.temperature.data(), state.temperature.size());
+                   state.range = range_of_field(state.temperature.data(), state.temperature.size());
                    context.ranks.mesh.min(&state.range.lowest, 1);
                    context.ranks.mesh.max(&state.range.highest, 1);
                  });
@@ -245,7 +244,7 @@ namespace ensheat
 
     const BlockState &base = task.guess.front().level->blocks[b];
     if (task.round == 0)
-      state.temperature = base.temperature;
+      copy_field(base.temperature, state.temperature);
     if (task.round == 0 && task.guess.size() > 1)
     {
       FieldSum change = fields_of(task.guess, b);
@@ -284,7 +283,7 @@ namespace ensheat
     BlockState &state = task.result.blocks[flight.b];
     {
       const PhaseTimes::Scope scope(context.times, PhaseTimes::residual, slot);
-      flight.residual = flight.known;
+      copy_field(flight.known, flight.residual);
       state.flows = flight.known_flows;
       const LaneMask holding = to_mask(flight.holding);
       for (std::size_t i = 0; flight.holding != 0 && i < flight.held.size(); ++i)
@@ -293,8 +292,7 @@ namespace ensheat
                                                 flight.residual.data(), state.flows.data(), slot,
                                                 flight.holding != 0 ? flight.held.data() : nullptr);
     }
-    LaneRange range;
-    range.include(flight.residual.data(), n_free);
+    LaneRange range = range_of_field(flight.residual.data(), n_free);
     join_ranges(context.ranks.mesh, range);
     flight.residual_norm = range.magnitude();
 
@@ -430,8 +428,7 @@ namespace ensheat
     const LaneBits flagged =
         flight.flagged | system.check(flight.b, state.temperature.data(), slot);
     state.faulty |= flagged & ~flight.open;
-    state.range = LaneRange();
-    state.range.include(state.temperature.data(), state.temperature.size());
+    state.range = range_of_field(state.temperature.data(), state.temperature.size());
     context.finish_block(task.stage, flight.b, state);
 
     // A member that cannot lose its heat has no steady state, though its corrections end up small

@@ -23,8 +23,12 @@ namespace ensheat
       const std::function<void(std::size_t, unsigned int, unsigned int)> &task) const
   {
     const std::size_t capacity = std::max<std::size_t>(widest, 1) * n_threads();
+    // An iterative solver takes as long for one block as for its pair, and threads can share rows.
+    constexpr std::size_t fewest_shared_nodes = 10000;
+    const bool keep_pair =
+        n_blocks == 2 && widest == 2 && system.layout().n_nodes >= fewest_shared_nodes;
     const std::size_t n_panels =
-        std::min(n_blocks, (n_blocks + capacity - 1) / capacity * n_threads());
+        keep_pair ? 1 : std::min(n_blocks, (n_blocks + capacity - 1) / capacity * n_threads());
     parallel_for(n_panels,
                  [&](const std::size_t panel, const unsigned int slot)
                  {

@@ -36,3 +36,21 @@ TEST(Threads, EachTaskRunsOnceAndNestedLoopsStaySerial)
                });
   EXPECT_EQ(visits, std::vector<unsigned int>(100, 2));
 }
+
+TEST(Threads, PiecesCoverEachItemOnceAndALonePieceKeepsItsSlot)
+{
+  set_n_threads(3);
+  for (const std::size_t n : {0, 9, 25, 1000})
+  {
+    std::vector<unsigned int> visits(n);
+    parallel_for_pieces(n, 10, 2,
+                        [&](const std::size_t begin, const std::size_t end, const unsigned int slot)
+                        {
+                          EXPECT_GE(end - begin, std::min<std::size_t>(n, 10));
+                          EXPECT_TRUE(end - begin < n || slot == 2);
+                          for (std::size_t i = begin; i < end; ++i)
+                            ++visits[i];
+                        });
+    EXPECT_EQ(visits, std::vector<unsigned int>(n, 1));
+  }
+}

@@ -221,6 +221,24 @@ class Invariance(ProgramTest):
             self.assertEqual(first.rows("history"), again.rows("history"))
             self.assertAlmostEqual(first.final("size"), serial.final("size"), delta=1e-6)
 
+    def test_threads_that_share_the_nodes_of_few_members(self):
+        for members, solver in [(1, "Mass matrix = lumped"), (8, "Preconditioner = amg"),
+                                (16, "Preconditioner = amg")]:
+            text = case("Initial temperature = 0", Mesh="Size = 1, 1; Cells = 110, 110",
+                        Parameters="q = linspace(40, 50)", Ensemble=f"Members = {members}",
+                        Material="Conductivity = 1; Density = 1; Specific heat = 1 + T; "
+                                 "Latent heat = 1; Solidus = 0.3; Liquidus = 0.6; "
+                                 "Heat source = 2 * q * x",
+                        Solver=solver, Time="End = 0.02; Step = 0.01",
+                        Quantities="pool = molten_volume(); size = norm()")
+            first, again, serial = (self.run_case(text, "--threads", n) for n in "331")
+            self.assertEqual(first.rows("history"), again.rows("history"))
+            self.assertGreater(first.final("pool"), 0.1)
+            for name in ["pool", "size"]:
+                self.assertAlmostEqual(first.final(name), serial.final(name), delta=1e-6)
+            # The source's integral over the square is q, whose mean is 45.
+            self.assertAlmostEqual(first.summary("energy.stored"), 45 * 0.02, delta=1e-5)
+
 
 class Flows(ProgramTest):
     def test_flows_through_fixed_boundaries_that_meet(self):

@@ -49,8 +49,14 @@ namespace ensheat
     };
 
     struct Products;
+    struct StepSize;
+    struct Mixture;
 
+    Proposal propose_first(Lanes *f, LaneBits failed);
     Products add_column(const Lanes *f);
+    void extend_column(const Lanes *f, std::size_t first, std::size_t count, Products &products);
+    void mix(const Mixture &mixture, Lanes *f, std::size_t first, std::size_t count,
+             StepSize &size);
     std::array<Lanes, depth> mixing_weights(const Products &products) const;
 
     std::size_t n = 0;

@@ -15,7 +15,7 @@ namespace ensheat
 
     bool empty() const { return values.empty(); }
 
-    /// dst += factor A src. It uses the idle threads.
+    /// dst += factor A src. Both products use the idle threads.
     void add_product(const Lanes &factor, const Lanes *src, Lanes *dst) const;
 
     /// x . A x.
@@ -56,6 +56,10 @@ namespace ensheat
           visit(*row, length, column, value);
       }
     }
+
+    /// A task for a thread is a fixed number of windows.
+    std::size_t n_tasks() const;
+    std::size_t end_of_task(std::size_t task) const;
 
     std::vector<Window> windows;
     std::vector<Run> runs;

@@ -42,6 +42,10 @@ namespace ensheat
     /// By cell, point if per_point, axis and entry.
     std::vector<double> values;
 
+    /// For quadratic simplices with one metric each, by point and node: the point's weight times
+    /// the barycentric coordinates of the two vertices between which the node lies.
+    std::vector<double> moment_weights;
+
     /// On hypercubes, along one axis and by rows: from the nodes to the Gauss points, and from the
     /// values there to their derivatives.
     std::vector<double> line_values;
@@ -51,6 +55,7 @@ namespace ensheat
     void add_batch(const Discretization &space, const ShapeTable &mapping, std::size_t first_cell,
                    unsigned int n_cells);
     void tabulate_line();
+    void tabulate_moments(const ShapeTable &mapping);
     void add_point_stiffness(unsigned int q, const double *metric, double *matrix) const;
 
     /// For each entry of a constant metric, the stiffness if that entry were one.

@@ -10,9 +10,6 @@ namespace ensheat
   /// depend on the zero of the temperature scale.
   struct ConductionKernels
   {
-    /// For the element and the storage of these metrics.
-    explicit ConductionKernels(const CellMetrics &metrics);
-
     /// Writes the temperature at every point, and to @p scratch what integrate() wants to keep.
     void (*interpolate)(const CellMetrics &metrics, const CellMetrics::Batch &batch,
                         const Lanes *temperature, Lanes *at_points, Lanes *scratch) = nullptr;
@@ -22,4 +19,8 @@ namespace ensheat
                       const Lanes *temperature, const Lanes *scratch, const Lanes *conductivity,
                       Lanes *residual) = nullptr;
   };
+
+  /// For the element and the storage of these metrics.
+  ConductionKernels simplex_kernels(const CellMetrics &metrics);
+  ConductionKernels hypercube_kernels(const CellMetrics &metrics);
 } // namespace ensheat

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <ensheat/base/threads.h>
 #include <ensheat/fem/discretization.h>
 #include <ensheat/formula/evaluator.h>
 
@@ -19,6 +20,20 @@ namespace ensheat
     {
       for (std::size_t first = 0; first < size(); first += Evaluator::batch_size)
         visit(first, std::min(Evaluator::batch_size, size() - first));
+    }
+
+    /// Calls visit(first, count, slot) for the same batches, on the idle threads.
+    template <typename Visit>
+    void share_batches(const unsigned int own_slot, const Visit &visit) const
+    {
+      constexpr std::size_t length = Evaluator::batch_size, least_per_thread = 20;
+      const auto task = [&](const std::size_t begin, const std::size_t end, const unsigned int slot)
+      {
+        for (std::size_t first = begin * length; first < end * length; first += length)
+          visit(first, std::min(length, size() - first), slot);
+      };
+      parallel_for_pieces((size() + length - 1) / length, least_per_thread, own_slot,
+                          std::cref(task));
     }
 
     PointBatch batch(std::size_t first) const;

@@ -70,7 +70,7 @@ namespace ensheat
     void add_material(const Discretization &space, const Case &input, unsigned int m,
                       double reference_temperature);
     void add_nodal_heat(const Term &term, std::size_t b, const FieldSum &temperatures, Lanes *heat,
-                        Lanes *residual, unsigned int slot) const;
+                        Lanes *residual, unsigned int own_slot) const;
 
     const MemberBlocks &blocks;
     std::size_t n_nodes;
