@@ -89,7 +89,7 @@ namespace ensheat
           {
             for (std::size_t i = begin; i < end; ++i)
             {
-              const LanePair p = to_doubles(direction[i]);
+              const LanePair p = read_row(direction, i, width);
               for (unsigned int b = 0; b < width; ++b)
                 blocks[b][i] += step[b] * p[b];
             }
@@ -122,7 +122,8 @@ namespace ensheat
     const RowRanges ranges(matrix.n_rows());
     Lanes *const r = at_least(workspaces[slot].residual, width * matrix.n_rows());
     Lanes *const q = at_least(workspaces[slot].product, width * matrix.n_rows());
-    Direction *const p = at_least(workspaces[slot].direction, matrix.n_columns());
+    constexpr unsigned int per_row = entries_per_row<Direction>(width);
+    Direction *const p = at_least(workspaces[slot].direction, per_row * matrix.n_columns());
     const auto over_ranks = [&](LanePair values)
     {
       communicator.sum(values.data(), width);
@@ -145,7 +146,7 @@ namespace ensheat
     ranges.for_each(
         [&](const std::size_t begin, const std::size_t end)
         {
-          std::memset(static_cast<void *>(p + begin), 0, (end - begin) * sizeof(Direction));
+          std::fill(p + per_row * begin, p + per_row * end, Direction(0.F));
           for (std::size_t i = begin; i < end; ++i)
             for (unsigned int b = 0; b < width; ++b)
             {
@@ -213,5 +214,5 @@ namespace ensheat
   }
 
   template class ConjugateGradients<Singles>;
-  template class ConjugateGradients<LanePair>;
+  template class ConjugateGradients<Lanes>;
 } // namespace ensheat

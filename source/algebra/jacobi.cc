@@ -28,7 +28,7 @@ namespace ensheat
             });
   }
 
-  void Jacobi::update_direction(const DirectionUpdate<LanePair> &update, unsigned int) const
+  void Jacobi::update_direction(const DirectionUpdate<Lanes> &update, unsigned int) const
   {
     RowRanges(inverse_diagonal.size())
         .for_each(

@@ -18,14 +18,14 @@ namespace ensheat
         LanePair even = lane_pair(0), odd = lane_pair(0);
         const auto add = [&](LanePair &sum, const std::size_t k)
         {
-          const LanePair entry = to_doubles(src[columns[k]]);
+          const LanePair entry = read_row(src, columns[k], width);
           sum[0] += Lanes(values[k]) * entry[0];
           if constexpr (width == 2)
             sum[1] += Lanes(values[k]) * entry[1];
         };
         std::size_t k = row_start[i];
         const std::size_t row_end = row_start[i + 1];
-        plan.prefetch(i, src);
+        plan.prefetch<entries_per_row<Entry>(width)>(i, src);
         prefetch_stream(dst + i * width, dst + (i + 1) * width);
         for (; k + 3 < row_end; k += 4)
         {
@@ -38,7 +38,7 @@ namespace ensheat
         }
         for (; k < row_end; ++k)
           add(even, k);
-        const LanePair own = to_doubles(src[i]);
+        const LanePair own = read_row(src, i, width);
         for (unsigned int b = 0; b < width; ++b)
         {
           const Lanes sum = even[b] + odd[b];
@@ -68,12 +68,12 @@ namespace ensheat
   template <typename Entry>
   LanePair MatrixOperator::vmult(Lanes *dst, Entry *src, const unsigned int width) const
   {
-    halo.update(src);
+    halo.update(src, entries_per_row<Entry>(width));
     const auto multiply = width == 1 ? multiply_rows<1, Entry> : multiply_rows<2, Entry>;
     return RowRanges(n_rows()).sum([&](const std::size_t begin, const std::size_t end)
                                    { return multiply(matrix, plan, dst, src, begin, end); });
   }
 
   template LanePair MatrixOperator::vmult(Lanes *, Singles *, unsigned int) const;
-  template LanePair MatrixOperator::vmult(Lanes *, LanePair *, unsigned int) const;
+  template LanePair MatrixOperator::vmult(Lanes *, Lanes *, unsigned int) const;
 } // namespace ensheat

@@ -106,7 +106,7 @@ namespace ensheat
     const double n_entries = workload.n_rows * entries_per_row(workload);
     if (kind == PreconditionerKind::jacobi)
       return matrix_memory(workload.n_rows, n_entries) + 8 * workload.n_rows +
-             workspace_memory(workload, 2);
+             workspace_memory(workload, std::min(workload.n_blocks, 2.));
     const FactorEstimate factor = estimate_factor(workload);
     if (kind == PreconditionerKind::cholesky ||
         (kind == PreconditionerKind::automatic &&

@@ -16,7 +16,7 @@ namespace ensheat
     constexpr unsigned int most_gathered_rows = 3000;
 
     /// The inverse of the couplings among this rank's rows.
-    class BlockCholesky : public LanePreconditioner<LanePair>
+    class BlockCholesky : public LanePreconditioner<Lanes>
     {
     public:
       void reinit(const SparseMatrix &matrix)
@@ -56,7 +56,7 @@ namespace ensheat
         return dot;
       }
 
-      void update_direction(const DirectionUpdate<LanePair> &update, unsigned int) const override
+      void update_direction(const DirectionUpdate<Lanes> &update, unsigned int) const override
       {
         for (std::size_t i = 0; i < n_rows; ++i)
           update.set(i, {{results[0][i], results[1][i]}});
@@ -178,7 +178,7 @@ namespace ensheat
         return kind == PreconditionerKind::amg || kind == PreconditionerKind::automatic;
       }
 
-      const LanePreconditioner<LanePair> &simple_preconditioner() const
+      const LanePreconditioner<Lanes> &simple_preconditioner() const
       {
         if (kind == PreconditionerKind::cholesky)
           return cholesky;
@@ -240,7 +240,7 @@ namespace ensheat
       BlockCholesky cholesky;
       Jacobi jacobi;
       ConjugateGradients<Singles> multigrid_cg;
-      ConjugateGradients<LanePair> cg;
+      ConjugateGradients<Lanes> cg;
       std::optional<GatheredSolver> direct;
     };
   } // namespace

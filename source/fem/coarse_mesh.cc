@@ -1,6 +1,7 @@
 #include <ensheat/base/geometry.h>
 #include <ensheat/fem/coarse_mesh.h>
 #include <ensheat/fem/morton_order.h>
+#include <ensheat/model/mesh_bounds.h>
 
 #include <algorithm>
 #include <cstdint>
@@ -162,13 +163,10 @@ namespace ensheat
     /// Meshers list cells in no useful order, in which deal.II mostly waits for memory.
     void sort_by_place(MeshDescription &mesh)
     {
-      Bounds bounds;
-      for (const Coordinates &vertex : mesh.vertices)
-        bounds.include(vertex);
       std::vector<unsigned int> numbers(mesh.vertices.size());
       std::vector<Coordinates> vertices;
       vertices.reserve(numbers.size());
-      for (const unsigned int v : morton_order(mesh.vertices, bounds))
+      for (const unsigned int v : morton_order(mesh.vertices, box_around(mesh)))
       {
         numbers[v] = vertices.size();
         vertices.push_back(mesh.vertices[v]);

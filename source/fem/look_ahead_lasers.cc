@@ -69,8 +69,7 @@ namespace ensheat
     }
 
     /// Whether a cell within @p bounds is too large for the part of the beam that it may get.
-    bool is_too_coarse(const LookAhead &look, const geometry::Bounds &bounds,
-                       const Footprint &footprint)
+    bool is_too_coarse(const LookAhead &look, const Bounds &bounds, const Footprint &footprint)
     {
       const double radius = footprint[3], depth = footprint[4];
       const unsigned int last = look.space.dim - 1;
@@ -96,7 +95,7 @@ namespace ensheat
                  const std::vector<Footprint> &candidates, std::vector<CellKey> &parents)
     {
       const unsigned int dim = look.space.dim;
-      geometry::Bounds bounds;
+      Bounds bounds;
       for (unsigned int v = 0; v < 1U << dim; ++v)
         bounds.include(
             start.position(key, {1. * (v & 1U), 1. * (v >> 1 & 1U), 1. * (v >> 2)}, dim));

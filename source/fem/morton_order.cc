@@ -19,7 +19,7 @@ namespace ensheat
   } // namespace
 
   std::vector<unsigned int> morton_order(const std::vector<Coordinates> &points,
-                                         const geometry::Bounds &bounds)
+                                         const Bounds &bounds)
   {
     constexpr double resolution = 1 << 21;
     const double scale = resolution / bounds.longest_side();

@@ -10,7 +10,6 @@
 
 namespace ensheat
 {
-  using geometry::Bounds;
   using Extent = Assignment::Extent;
 
   namespace

@@ -43,21 +43,21 @@ namespace ensheat
       void compile()
       {
         for (unsigned int i = 0; i < tape.size(); ++i)
-          if (stage(i) == Stage::time)
+          if (stage(i) == FormulaStage::time)
             add_time_step(i);
-          else if (stage(i) == Stage::member)
+          else if (stage(i) == FormulaStage::member)
             add_member_step(i);
           else if (tape.steps[i].operation != Operation::variable && !fuse(i))
             add_operation(i);
 
         const unsigned int root = tape.size() - 1;
-        if (stage(root) != Stage::point_and_member || producer[root] == none)
-          add_copy(root, Stage::point_and_member);
+        if (stage(root) != FormulaStage::point_and_member || producer[root] == none)
+          add_copy(root, FormulaStage::point_and_member);
         place_arrays();
       }
 
     private:
-      Stage stage(const unsigned int i) const { return stage_of(tape.expressions[i]); }
+      FormulaStage stage(const unsigned int i) const { return stage_of(tape.expressions[i]); }
       bool is_shared(const unsigned int i) const { return is_uniform(tape.expressions[i]); }
 
       unsigned int shared_place(const unsigned int i)
@@ -65,7 +65,7 @@ namespace ensheat
         if (place[i] == none)
         {
           place[i] = code.workspace_size++;
-          if (stage(i) == Stage::time)
+          if (stage(i) == FormulaStage::time)
             code.time_loads.push_back({time_step[i], place[i]});
         }
         return place[i];
@@ -105,12 +105,13 @@ namespace ensheat
         return drafts.size() - 1;
       }
 
-      unsigned int add_copy(const unsigned int i, const Stage to)
+      unsigned int add_copy(const unsigned int i, const FormulaStage to)
       {
         Draft draft;
-        draft.instruction.has_points_in_lanes = to == Stage::point;
-        draft.instruction.kind =
-            stage(i) == Stage::point && to != Stage::point ? Kind::broadcast : Kind::copy;
+        draft.instruction.has_points_in_lanes = to == FormulaStage::point;
+        draft.instruction.kind = stage(i) == FormulaStage::point && to != FormulaStage::point
+                                     ? Kind::broadcast
+                                     : Kind::copy;
         draft.steps[0] = i;
         draft.producers[0] = producer[i];
         return append(draft);
@@ -175,7 +176,7 @@ namespace ensheat
         Draft draft;
         draft.instruction.operation = step.operation;
         draft.instruction.table = step.table;
-        draft.instruction.has_points_in_lanes = stage(i) == Stage::point;
+        draft.instruction.has_points_in_lanes = stage(i) == FormulaStage::point;
 
         std::array<unsigned int, 3> operands = step.operands;
         const bool commutes = step.operation == Operation::add ||
@@ -187,7 +188,8 @@ namespace ensheat
         for (unsigned int k = 0; k < n_operands(step.operation); ++k)
         {
           const unsigned int operand = operands[k];
-          const bool needs_broadcast = stage(operand) == Stage::point && stage(i) != Stage::point;
+          const bool needs_broadcast =
+              stage(operand) == FormulaStage::point && stage(i) != FormulaStage::point;
           if (needs_broadcast && broadcast[operand] == none)
             broadcast[operand] = add_copy(operand, stage(i));
           draft.steps[k] = operand;
@@ -241,7 +243,7 @@ namespace ensheat
       {
         if (is_shared(i))
           return {Instruction::workspace, 0, place[i]};
-        if (stage(i) == Stage::point_and_member)
+        if (stage(i) == FormulaStage::point_and_member)
           return {Instruction::temperature, 1, 0};
         if (place[i] == none)
         {

@@ -39,11 +39,12 @@ namespace ensheat
     }
   } // namespace
 
-  Stage stage_of(const Expression &f)
+  FormulaStage stage_of(const Expression &f)
   {
     if (is_uniform(f))
-      return f.depends_on(on_member) ? Stage::member : Stage::time;
-    return f.depends_on(on_member | on_temperature) ? Stage::point_and_member : Stage::point;
+      return f.depends_on(on_member) ? FormulaStage::member : FormulaStage::time;
+    return f.depends_on(on_member | on_temperature) ? FormulaStage::point_and_member
+                                                    : FormulaStage::point;
   }
 
   Expression lower(const Expression &f)

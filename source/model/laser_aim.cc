@@ -1,7 +1,7 @@
 #include <ensheat/formula/switches.h>
 #include <ensheat/model/assignment.h>
-#include <ensheat/model/axis_box.h>
 #include <ensheat/model/laser_aim.h>
+#include <ensheat/model/mesh_bounds.h>
 
 #include <fmt/format.h>
 
@@ -23,7 +23,7 @@ namespace ensheat
     /// Where the beams of all members are during one period of the run.
     struct Sweep
     {
-      AxisBox positions;
+      Bounds positions;
       double radius = 0;
       double depth = 0;
     };
@@ -88,9 +88,9 @@ namespace ensheat
       return sweeps;
     }
 
-    bool reaches(const Sweep &sweep, const AxisBox &target, const unsigned int dim)
+    bool reaches(const Sweep &sweep, const Bounds &target, const unsigned int dim)
     {
-      const AxisBox &beam = sweep.positions;
+      const Bounds &beam = sweep.positions;
       const unsigned int last = dim - 1;
       if (sweep.depth > 0 && (target.low[last] >= beam.high[last] ||
                               beam.gap(target, last) > reach_in_depths * sweep.depth))
@@ -102,16 +102,16 @@ namespace ensheat
     }
 
     /// A box around each face of the @p patches, or around the body if there are none.
-    std::vector<AxisBox> find_targets(const MeshDescription &mesh,
-                                      const std::vector<unsigned int> &patches)
+    std::vector<Bounds> find_targets(const MeshDescription &mesh,
+                                     const std::vector<unsigned int> &patches)
     {
       if (patches.empty())
         return {box_around(mesh)};
-      std::vector<AxisBox> targets;
+      std::vector<Bounds> targets;
       if (mesh.box)
         for (const unsigned int patch : patches)
         {
-          AxisBox &side = targets.emplace_back(box_around(mesh));
+          Bounds &side = targets.emplace_back(box_around(mesh));
           const unsigned int d = patch / 2;
           side.low[d] = side.high[d] = patch % 2 == 0 ? side.low[d] : side.high[d];
         }
@@ -119,7 +119,7 @@ namespace ensheat
       for (std::size_t f = 0; f < mesh.face_patches.size(); ++f)
         if (std::count(patches.begin(), patches.end(), mesh.face_patches[f]) > 0)
         {
-          AxisBox &face = targets.emplace_back();
+          Bounds &face = targets.emplace_back();
           for (std::size_t v = 0; v < n_corners; ++v)
             face.include(mesh.vertices[mesh.faces[f * n_corners + v]]);
         }
@@ -127,10 +127,10 @@ namespace ensheat
     }
 
     /// As in "x = 0 to 0.1, y = 0.1".
-    std::string describe_extent(const std::vector<AxisBox> &boxes, const unsigned int dim)
+    std::string describe_extent(const std::vector<Bounds> &boxes, const unsigned int dim)
     {
-      AxisBox all;
-      for (const AxisBox &box : boxes)
+      Bounds all;
+      for (const Bounds &box : boxes)
       {
         all.include(box.low);
         all.include(box.high);
@@ -156,15 +156,15 @@ namespace ensheat
     for (std::size_t l = 0; l < input.lasers.size(); ++l)
     {
       const Laser &laser = input.lasers[l];
-      const std::vector<AxisBox> targets = find_targets(mesh, assignment.laser_patches[l]);
-      std::vector<AxisBox> positions;
+      const std::vector<Bounds> targets = find_targets(mesh, assignment.laser_patches[l]);
+      std::vector<Bounds> positions;
       bool hits = false;
       for (const Sweep &sweep : find_sweeps(laser, members, input.time.end))
       {
         positions.push_back(sweep.positions);
         hits = hits ||
                std::any_of(targets.begin(), targets.end(),
-                           [&](const AxisBox &target) { return reaches(sweep, target, mesh.dim); });
+                           [&](const Bounds &target) { return reaches(sweep, target, mesh.dim); });
       }
       if (hits || positions.empty())
         continue;

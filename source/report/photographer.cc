@@ -30,14 +30,9 @@ namespace ensheat
   Photographer::Photographer(PlotMesh plot_mesh, const Communicator &mesh_ranks)
       : mesh(std::move(plot_mesh))
       , mesh_ranks(mesh_ranks)
-      , body{{infinity, infinity, infinity}, {-infinity, -infinity, -infinity}}
   {
     for (const Coordinates &point : mesh.points)
-      for (unsigned int axis = 0; axis < 3; ++axis)
-      {
-        body.low[axis] = std::min(body.low[axis], point[axis]);
-        body.high[axis] = std::max(body.high[axis], point[axis]);
-      }
+      body.include(point);
     mesh_ranks.min(body.low.data(), 3);
     mesh_ranks.max(body.high.data(), 3);
   }

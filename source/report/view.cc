@@ -64,7 +64,7 @@ namespace ensheat
 
     View view;
     view.axes = {{{-sa, ca * se, -ca * ce}, {ca, sa * se, -sa * ce}, {0, -ce, -se}}};
-    const double longest = std::max({bounds.extent(0), bounds.extent(1), bounds.extent(2)});
+    const double longest = bounds.longest_side();
     for (unsigned int axis = 0; axis < 3; ++axis)
     {
       view.centre[axis] = bounds.centre(axis);

@@ -8,6 +8,24 @@ namespace ensheat
   {
     /// Of an iterative solve, relative to the change of temperature in a step.
     constexpr double solver_tolerance = 1e-8;
+
+    /// Replaces @p field with old - field in these lanes, and with old in the others.
+    LaneRange subtract_from(const LaneVector &old, const LaneBits lanes, Lanes *field)
+    {
+      const auto subtract = [field, base = old.data(), active = to_mask(lanes)](
+                                const std::size_t begin, const std::size_t end)
+      {
+        LaneRange range;
+        for (std::size_t i = begin; i < end; ++i)
+        {
+          const Lanes value = xsimd::select(active, base[i] - field[i], base[i]);
+          field[i] = value;
+          range.include(value);
+        }
+        return range;
+      };
+      return range_over_pieces(old.size(), subtract);
+    }
   } // namespace
 
   EnsembleEuler::EnsembleEuler(const SchemeContext &context)
@@ -36,55 +54,45 @@ namespace ensheat
   }
 
   void EnsembleEuler::sweep_panel(const Stage &stage, const std::size_t first, const unsigned int n,
-                                  TimeLevel &result, const unsigned int slot) const
+                                  TimeLevel &result, const unsigned int panel_slot) const
   {
     const HeatSystem &system = context.system;
     const TimeLevel &start = *stage.past.front().level;
 
     // The new level holds first the residual, then the correction, then the temperature.
-    std::vector<Lanes *> corrections;
+    std::vector<Lanes *> corrections(n);
     LaneVector reactions(n * system.layout().n_fixed);
-    const auto reactions_of = [&](const std::size_t b)
-    { return reactions.data() + (b - first) * system.layout().n_fixed; };
-    for (std::size_t b = first; b < first + n; ++b)
+    const auto reactions_of = [&](const unsigned int i)
+    { return reactions.data() + i * system.layout().n_fixed; };
+    const auto find_residual = [&](const unsigned int i, const unsigned int slot)
     {
       const PhaseTimes::Scope scope(context.times, PhaseTimes::residual, slot);
+      const std::size_t b = first + i;
       BlockState &state = result.blocks[b];
       const Lanes *temperature = start.blocks[b].temperature.data();
-      Lanes *residual = state.temperature.data();
+      Lanes *residual = corrections[i] = state.temperature.data();
       state.unconverged = 0;
       state.faulty = system.known_terms(b, residual, state.flows.data(), slot);
       state.faulty |= system.add_unknown_terms(b, temperature, residual, state.flows.data(), slot);
       state.faulty |= system.check(b, temperature, slot);
-      state.faulty |= system.lift_fixed_values(b, temperature, residual, reactions_of(b), slot);
-      corrections.push_back(residual);
-    }
+      state.faulty |= system.lift_fixed_values(b, temperature, residual, reactions_of(i), slot);
+    };
+    const auto correct = [&](const unsigned int i, unsigned int)
     {
-      const PhaseTimes::Scope scope(context.times, PhaseTimes::solve, slot);
-      system.solver().solve(corrections.data(), n, solver_tolerance, slot);
-    }
-    for (std::size_t b = first + n; b-- > first;)
-    {
+      const std::size_t b = first + i;
       BlockState &state = result.blocks[b];
-      const Lanes *old = start.blocks[b].temperature.data();
-      Lanes *field = state.temperature.data();
-      system.account_for(field, reactions_of(b), state.flows.data());
-      const LaneMask active = to_mask(context.blocks.active(b));
-      state.range = range_over_pieces(state.temperature.size(),
-                                      [=](const std::size_t begin, const std::size_t end)
-                                      {
-                                        LaneRange range;
-                                        for (std::size_t i = begin; i < end; ++i)
-                                        {
-                                          const Lanes value =
-                                              xsimd::select(active, old[i] - field[i], old[i]);
-                                          field[i] = value;
-                                          range.include(value);
-                                        }
-                                        return range;
-                                      });
+      system.account_for(corrections[i], reactions_of(i), state.flows.data());
+      state.range =
+          subtract_from(start.blocks[b].temperature, context.blocks.active(b), corrections[i]);
       context.finish_block(stage, b, state);
+    };
+
+    SchemeContext::for_blocks_of_panel(n, panel_slot, std::cref(find_residual));
+    {
+      const PhaseTimes::Scope scope(context.times, PhaseTimes::solve, panel_slot);
+      system.solver().solve(corrections.data(), n, solver_tolerance, panel_slot);
     }
+    SchemeContext::for_blocks_of_panel(n, panel_slot, std::cref(correct));
   }
 
   double EnsembleEuler::lag_error(const Stage &stage, const TimeLevel &result, TimeLevel &scratch)

@@ -11,8 +11,12 @@ namespace ensheat
 {
   namespace
   {
-    /// The sweeps make up for what an iterative solve leaves.
-    constexpr double inner_tolerance = 1e-2;
+    /// The sweeps make up for what an iterative solve leaves. But if the matrix is a poor match,
+    /// they progress only by mixing, which needs the same linear map in each sweep.
+    double inner_tolerance(const unsigned int round)
+    {
+      return std::max(std::pow(1e-2, round + 1), 1e-8);
+    }
 
     /// Without a history to show how slowly the sweeps converge, an error counts this many times.
     constexpr double unmixed_caution = 100;
@@ -188,9 +192,9 @@ namespace ensheat
   }
 
   void ImplicitSolver::sweep_panel(const Task &task, Flight *flights, const unsigned int n,
-                                   const unsigned int slot)
+                                   const unsigned int panel_slot)
   {
-    for (unsigned int i = 0; i < n; ++i)
+    const auto begin = [&](const unsigned int i, const unsigned int slot)
     {
       take_off(task, flights[i], slot);
       evaluate_first(task, flights[i], slot);
@@ -198,7 +202,16 @@ namespace ensheat
           task.round == 0
               ? Lanes(0.)
               : landing_errors[flights[i].b] / xsimd::max(flights[i].residual_norm, Lanes(1e-300));
-    }
+    };
+    const auto advance = [&](const unsigned int i, const unsigned int slot)
+    {
+      if (flights[i].open != 0)
+        take_step(task, flights[i], slot);
+      if (flights[i].open != 0)
+        evaluate(task, flights[i], slot);
+    };
+
+    SchemeContext::for_blocks_of_panel(n, panel_slot, std::cref(begin));
     std::vector<Lanes *> residuals;
     for (unsigned int sweep = 0; sweep < task.most_sweeps; ++sweep)
     {
@@ -209,19 +222,15 @@ namespace ensheat
       if (residuals.empty() || is_stop_overdue(context.ranks.mesh))
         break;
       {
-        const PhaseTimes::Scope scope(context.times, PhaseTimes::solve, slot);
-        context.system.solver().solve(residuals.data(), residuals.size(), inner_tolerance, slot);
+        const PhaseTimes::Scope scope(context.times, PhaseTimes::solve, panel_slot);
+        context.system.solver().solve(residuals.data(), residuals.size(),
+                                      inner_tolerance(task.round), panel_slot);
       }
-      for (unsigned int i = 0; i < n; ++i)
-      {
-        if (flights[i].open != 0)
-          take_step(task, flights[i], slot);
-        if (flights[i].open != 0)
-          evaluate(task, flights[i], slot);
-      }
+      SchemeContext::for_blocks_of_panel(n, panel_slot, std::cref(advance));
     }
-    for (unsigned int i = 0; i < n; ++i)
-      land(task, flights[i], slot);
+    SchemeContext::for_blocks_of_panel(n, panel_slot,
+                                       [&](const unsigned int i, const unsigned int slot)
+                                       { land(task, flights[i], slot); });
   }
 
   void ImplicitSolver::take_off(const Task &task, Flight &flight, const unsigned int slot) const

@@ -1,7 +1,7 @@
 #include <ensheat/formula/calculus.h>
 #include <ensheat/formula/switches.h>
-#include <ensheat/model/axis_box.h>
 #include <ensheat/model/data_rules.h>
+#include <ensheat/model/mesh_bounds.h>
 #include <ensheat/scheme/schedule.h>
 
 #include <fmt/format.h>
@@ -16,7 +16,7 @@ namespace ensheat
     constexpr std::size_t most_breaks = 10'000'000;
 
     /// The formula at the corners, edges, faces and centre of the box around the body.
-    std::vector<Expression> at_sample_points(const Expression &formula, const AxisBox &box)
+    std::vector<Expression> at_sample_points(const Expression &formula, const Bounds &box)
     {
       std::vector<Expression> samples = {formula};
       unsigned int axis = 0;
@@ -32,7 +32,7 @@ namespace ensheat
       return samples;
     }
 
-    void add_switches(const Datum &datum, const Members &members, const AxisBox &box,
+    void add_switches(const Datum &datum, const Members &members, const Bounds &box,
                       const double end, std::vector<double> &times)
     {
       if (!datum.formula.depends_on(on_time))
@@ -74,7 +74,7 @@ namespace ensheat
   std::vector<Stop> make_schedule(const Case &input, const Members &members)
   {
     const double end = input.time.end;
-    const AxisBox box = box_around(*input.mesh.meshes.front());
+    const Bounds box = box_around(*input.mesh.meshes.front());
     std::vector<double> breaks;
     for (const DataRule &rule : all_data_rules(input))
       add_switches(*rule.datum, members, box, end, breaks);

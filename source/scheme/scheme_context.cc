@@ -23,10 +23,10 @@ namespace ensheat
       const std::function<void(std::size_t, unsigned int, unsigned int)> &task) const
   {
     const std::size_t capacity = std::max<std::size_t>(widest, 1) * n_threads();
-    // An iterative solver takes as long for one block as for its pair, and threads can share rows.
+    // A solver takes nearly as long for one block as for a pair, so threads had better share rows.
     constexpr std::size_t fewest_shared_nodes = 10000;
     const bool keep_pair =
-        n_blocks == 2 && widest == 2 && system.layout().n_nodes >= fewest_shared_nodes;
+        n_blocks == 2 && widest >= 2 && system.layout().n_nodes >= fewest_shared_nodes;
     const std::size_t n_panels =
         keep_pair ? 1 : std::min(n_blocks, (n_blocks + capacity - 1) / capacity * n_threads());
     parallel_for(n_panels,
@@ -39,6 +39,18 @@ namespace ensheat
     // The levels in the history are still whole, so a step can be given up at any point.
     if (is_stop_overdue(ranks.all))
       throw_if_stopped(ranks.all);
+  }
+
+  void
+  SchemeContext::for_blocks_of_panel(const unsigned int n, const unsigned int panel_slot,
+                                     const std::function<void(unsigned int, unsigned int)> &task)
+  {
+    const auto serve = [&](const std::size_t begin, const std::size_t end, const unsigned int slot)
+    {
+      for (unsigned int i = begin; i < end; ++i)
+        task(i, slot);
+    };
+    parallel_for_pieces(n, 1, panel_slot, std::cref(serve));
   }
 
   void SchemeContext::finish_block(const Stage &stage, const std::size_t b, BlockState &state) const

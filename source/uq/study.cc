@@ -1,4 +1,4 @@
-#include <ensheat/model/axis_box.h>
+#include <ensheat/model/mesh_bounds.h>
 #include <ensheat/uq/study.h>
 
 #include <fmt/core.h>
@@ -183,7 +183,7 @@ namespace ensheat
               std::isfinite(value))
             largest = std::max(largest, std::abs(value));
 
-    const AxisBox box = box_around(mesh);
+    const Bounds box = box_around(mesh);
     double volume = problem.mesh.axisymmetric ? M_PI * (box.low[0] + box.high[0]) : 1;
     for (unsigned int d = 0; d < mesh.dim; ++d)
       volume *= box.high[d] - box.low[d];

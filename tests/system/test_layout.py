@@ -2,6 +2,7 @@
 import re
 import subprocess
 import unittest
+from collections import Counter
 from urllib.parse import unquote
 
 from harness import PROGRAM, ROOT
@@ -60,6 +61,18 @@ class Includes(unittest.TestCase):
         self.assertIn("fem", users)
         for folder in WITHOUT_DEAL_II:
             self.assertEqual(self.allowed[folder] & users, set(), folder)
+
+
+class Names(unittest.TestCase):
+    def test_no_two_types_share_a_name(self):
+        # Their inline members would clash in silence, and the linker would keep either.
+        names = Counter(
+            name for top in ("include", "source") for path in (ROOT / top).rglob("*")
+            if path.suffix in (".h", ".cc")
+            for name in re.findall(r"^  (?:struct|class|enum|enum class) (\w+)(?: :.*)?$",
+                                   path.read_text(encoding="utf-8"), re.M))
+        self.assertIn("Bounds", names)
+        self.assertEqual([name for name, count in names.items() if count > 1], [])
 
 
 class Manual(unittest.TestCase):

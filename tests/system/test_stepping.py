@@ -52,6 +52,19 @@ class Sweeps(ProgramTest):
                     self.assertAlmostEqual(result.final("flow") / (0.1 * integral), 1, delta=3e-3)
                     self.assertLess(result.summary("energy.imbalance"), 1e-4)
 
+    def test_multigrid_when_the_conductivity_jumps_inside_cells(self):
+        # The matrix takes each cell's largest value, so only mixing makes the sweeps converge.
+        text = case(Mesh="Size = 1, 1; Cells = 100, 100", Time="Scheme = steady",
+                    Material="Conductivity = 1 + 1e5 * (sin(20 * x) * sin(20 * y) > 0.3); "
+                             "Heat source = 1",
+                    Boundary_xmin="Heat transfer coefficient = 1; Ambient temperature = 0",
+                    Quantities="wall = average(xmin)")
+        exact, iterative = (self.run_case(text, "--set", f"Solver/Preconditioner={name}")
+                            for name in ["cholesky", "amg"])
+        # All heat leaves through that wall.
+        self.assertAlmostEqual(iterative.final("wall"), 1, delta=1e-5)
+        self.assertLess(iterative.summary("sweeps"), 2 * exact.summary("sweeps"))
+
     def test_conductivity_that_jumps_with_temperature(self):
         # The cold layer, 1 / (1 + high) of the bar, can be off by half a cell.
         for high in [3, 20]:

@@ -30,18 +30,18 @@ namespace ensheat
       return n;
     }
 
-    /// Gives the copies their owners' values.
+    /// Gives the copies their owners' values. An entry is @p width values.
     template <typename T>
-    void update(T *values) const
+    void update(T *values, const unsigned int width = 1) const
     {
-      send(values, &Link::owned, &Link::copies, [](const T &, const T &got) { return got; });
+      send(values, width, &Link::owned, &Link::copies, [](const T &, const T &got) { return got; });
     }
 
     /// Replaces each owner's value with combine(it, a copy's), for one copy after the other.
     template <typename T, typename Combine = std::plus<>>
     void collect(T *values, const Combine &combine = {}) const
     {
-      send(values, &Link::copies, &Link::owned, combine);
+      send(values, 1, &Link::copies, &Link::owned, combine);
     }
 
     /// Both, which leaves the same bits on all ranks.
@@ -62,11 +62,12 @@ namespace ensheat
     using List = std::vector<unsigned int> Link::*;
 
     template <typename T, typename Combine>
-    void send(T *values, const List from, const List to, const Combine &combine) const
+    void send(T *values, const std::size_t width, const List from, const List to,
+              const Combine &combine) const
     {
       if (empty())
         return;
-      constexpr std::size_t size = sizeof(T);
+      const std::size_t size = width * sizeof(T);
       outgoing.resize(links.size());
       incoming.resize(links.size());
       for (std::size_t p = 0; p < links.size(); ++p)
@@ -75,19 +76,20 @@ namespace ensheat
         outgoing[p].resize(entries.size() * size);
         incoming[p].resize((links[p].*to).size() * size);
         for (std::size_t i = 0; i < entries.size(); ++i)
-          std::memcpy(&outgoing[p][i * size], values + entries[i], size);
+          std::memcpy(&outgoing[p][i * size], values + entries[i] * width, size);
       }
       swap_messages(outgoing, incoming);
       for (std::size_t p = 0; p < links.size(); ++p)
       {
         const char *next = incoming[p].data();
         for (const unsigned int entry : links[p].*to)
-        {
-          T received;
-          std::memcpy(static_cast<void *>(&received), next, sizeof(T));
-          values[entry] = combine(values[entry], received);
-          next += sizeof(T);
-        }
+          for (T *value = values + entry * width, *end = value + width; value != end; ++value)
+          {
+            T received;
+            std::memcpy(static_cast<void *>(&received), next, sizeof(T));
+            *value = combine(*value, received);
+            next += sizeof(T);
+          }
       }
     }
 

@@ -6,14 +6,13 @@
 namespace ensheat
 {
   /// The inverse of the diagonal.
-  class Jacobi : public LanePreconditioner<LanePair>
+  class Jacobi : public LanePreconditioner<Lanes>
   {
   public:
     void reinit(const SparseMatrix &matrix);
 
     LanePair apply(const ResidualUpdate &update, unsigned int slot) const override;
-    void update_direction(const DirectionUpdate<LanePair> &update,
-                          unsigned int slot) const override;
+    void update_direction(const DirectionUpdate<Lanes> &update, unsigned int slot) const override;
 
   private:
     std::vector<double> inverse_diagonal;

@@ -33,18 +33,20 @@ namespace ensheat
     unsigned int width;
   };
 
-  /// x += step p, and then p = z + beta p, where p and z are Singles or LanePairs.
+  /// x += step p, and then p = z + beta p, where p is a vector of Singles or of Lanes.
   template <typename Direction>
   struct DirectionUpdate
   {
+    static constexpr bool is_single = std::is_same_v<Direction, Singles>;
+    using Row = std::conditional_t<is_single, Singles, LanePair>;
+
     /// @p order is 1 if the rows come in their order, and -1 if in reverse.
     template <int order = 1>
-    [[gnu::always_inline]] void set(const std::size_t i, const Direction &z) const
+    [[gnu::always_inline]] void set(const std::size_t i, const Row &z) const
     {
       constexpr std::ptrdiff_t ahead = std::ptrdiff_t(order) * 24;
-      const Direction old = direction[i];
-      const LanePair p = to_doubles(old);
-      __builtin_prefetch(direction + i + ahead);
+      const LanePair p = read_row(direction, i, width);
+      __builtin_prefetch(direction + i * entries_per_row<Direction>(width) + ahead);
       __builtin_prefetch(solutions[0] + i + ahead);
       solutions[0][i] += step[0] * p[0];
       if (width == 2)
@@ -52,10 +54,14 @@ namespace ensheat
         __builtin_prefetch(solutions[1] + i + ahead);
         solutions[1][i] += step[1] * p[1];
       }
-      if constexpr (std::is_same_v<Direction, Singles>)
-        direction[i] = z + to_singles(beta) * old;
+      if constexpr (is_single)
+        direction[i] = z + to_singles(beta) * direction[i];
       else
-        direction[i] = {{z[0] + beta[0] * p[0], z[1] + beta[1] * p[1]}};
+      {
+        direction[i * width] = z[0] + beta[0] * p[0];
+        if (width == 2)
+          direction[2 * i + 1] = z[1] + beta[1] * p[1];
+      }
     }
 
     Direction *direction;

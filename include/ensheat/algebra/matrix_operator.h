@@ -21,7 +21,7 @@ namespace ensheat
     std::size_t n_columns() const { return n_rows() + halo.n_copies(); }
 
     /// Fills the entries of src beyond the rows. Then sets dst = A src in double precision, with
-    /// row i of block b at i * width + b, and returns src . dst. Entry is Singles or LanePair.
+    /// row i of block b at i * width + b, and returns src . dst. Entry is Singles or Lanes.
     template <typename Entry>
     LanePair vmult(Lanes *dst, Entry *src, unsigned int width) const;
 

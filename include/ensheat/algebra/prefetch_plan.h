@@ -51,8 +51,8 @@ namespace ensheat
         start[chunk + 1] = start[chunk] + counts[chunk];
     }
 
-    /// Call at each row of the sweep.
-    template <typename Entry>
+    /// Call at each row of the sweep, for a vector with @p width entries in each row.
+    template <unsigned int width = 1, typename Entry>
     [[gnu::always_inline]] void prefetch(const std::size_t row, const Entry *vector) const
     {
       if (row % chunk_size != 0 || columns.empty())
@@ -61,8 +61,8 @@ namespace ensheat
       __builtin_prefetch(columns.data() + start[row / chunk_size] + 128 * step);
       __builtin_prefetch(columns.data() + start[row / chunk_size] + 144 * step);
       for (std::size_t k = start[row / chunk_size]; k < start[row / chunk_size + 1]; ++k)
-        for (std::size_t byte = 0; byte < sizeof(Entry); byte += 64)
-          __builtin_prefetch(reinterpret_cast<const char *>(vector + columns[k]) + byte);
+        for (unsigned int b = 0; b < width; ++b)
+          __builtin_prefetch(vector + std::size_t(columns[k]) * width + b);
     }
 
   private:

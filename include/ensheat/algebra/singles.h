@@ -4,6 +4,7 @@
 
 #include <array>
 #include <cstring>
+#include <type_traits>
 
 namespace ensheat
 {
@@ -56,9 +57,24 @@ namespace ensheat
 #endif
   }
 
-  inline const LanePair &to_doubles(const LanePair &pair)
+  /// The entries that a row of @p width blocks takes in a vector of Singles or of Lanes.
+  template <typename Entry>
+  constexpr unsigned int entries_per_row(const unsigned int width)
   {
-    return pair;
+    return std::is_same_v<Entry, Singles> ? 1 : width;
+  }
+
+  /// Row @p i of such a vector.
+  [[gnu::always_inline]] inline LanePair read_row(const Singles *vector, const std::size_t i,
+                                                  unsigned int /*width*/)
+  {
+    return to_doubles(vector[i]);
+  }
+
+  [[gnu::always_inline]] inline LanePair read_row(const Lanes *vector, const std::size_t i,
+                                                  const unsigned int width)
+  {
+    return {{vector[i * width], vector[i * width + width - 1]}};
   }
 
   /// In double precision, where the product of two small numbers does not vanish.

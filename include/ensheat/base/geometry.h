@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ensheat/base/point.h>
+#include <ensheat/base/bounds.h>
 
 #include <algorithm>
 #include <cmath>
@@ -40,27 +40,4 @@ namespace ensheat::geometry
   {
     return std::sqrt(dot(a, a));
   }
-
-  /// The smallest box around some points.
-  struct Bounds
-  {
-    static constexpr double far = std::numeric_limits<double>::max();
-
-    void include(const Coordinates &point)
-    {
-      for (unsigned int d = 0; d < 3; ++d)
-      {
-        low[d] = std::min(low[d], point[d]);
-        high[d] = std::max(high[d], point[d]);
-      }
-    }
-
-    double longest_side() const
-    {
-      return std::max({high[0] - low[0], high[1] - low[1], high[2] - low[2]});
-    }
-
-    Coordinates low = {far, far, far};
-    Coordinates high = {-far, -far, -far};
-  };
 } // namespace ensheat::geometry

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <ensheat/base/bounds.h>
 #include <ensheat/fem/laser_spots.h>
 
 #include <algorithm>
@@ -27,21 +28,6 @@ namespace ensheat
 #endif
   }
 
-  struct Bounds
-  {
-    void include(const Coordinates &point)
-    {
-      for (unsigned int d = 0; d < 3; ++d)
-      {
-        low[d] = std::min(low[d], point[d]);
-        high[d] = std::max(high[d], point[d]);
-      }
-    }
-
-    Coordinates low = {HUGE_VAL, HUGE_VAL, HUGE_VAL};
-    Coordinates high = {-HUGE_VAL, -HUGE_VAL, -HUGE_VAL};
-  };
-
   /// Spots that are so alike that they share quadrature points. With a depth, they have the same
   /// depth and the same height.
   struct SpotCluster
@@ -55,8 +41,7 @@ namespace ensheat
       double squares = 0;
       for (unsigned int d = 0; d < n_across; ++d)
       {
-        const double gap =
-            std::max(0., std::max(box.low[d] - centres.high[d], centres.low[d] - box.high[d]));
+        const double gap = centres.gap(box, d);
         squares += gap * gap;
       }
       const double across = squares * slowest_decay;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ensheat/base/geometry.h>
+#include <ensheat/base/bounds.h>
 
 #include <vector>
 
@@ -8,5 +8,5 @@ namespace ensheat
 {
   /// The indices of the points along Morton's Z-shaped curve through @p bounds.
   std::vector<unsigned int> morton_order(const std::vector<Coordinates> &points,
-                                         const geometry::Bounds &bounds);
+                                         const Bounds &bounds);
 } // namespace ensheat

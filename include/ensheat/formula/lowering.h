@@ -5,7 +5,7 @@
 namespace ensheat
 {
   /// The loop in which a value has to be computed.
-  enum class Stage
+  enum class FormulaStage
   {
     time,
     member,
@@ -13,7 +13,7 @@ namespace ensheat
     point_and_member
   };
 
-  Stage stage_of(const Expression &f);
+  FormulaStage stage_of(const Expression &f);
 
   /// Whether all points of a batch share the value.
   inline bool is_uniform(const Expression &f)

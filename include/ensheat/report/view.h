@@ -1,19 +1,9 @@
 #pragma once
 
-#include <ensheat/base/point.h>
+#include <ensheat/base/bounds.h>
 
 namespace ensheat
 {
-  /// The smallest box along the axes that holds a body.
-  struct Bounds
-  {
-    double extent(const unsigned int axis) const { return high[axis] - low[axis]; }
-    double centre(const unsigned int axis) const { return (low[axis] + high[axis]) / 2; }
-
-    Coordinates low = {};
-    Coordinates high = {};
-  };
-
   /// A parallel projection of a body onto pixels. An axis along which the body is too thin to be
   /// seen is stretched.
   struct View

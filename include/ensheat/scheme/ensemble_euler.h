@@ -23,7 +23,7 @@ namespace ensheat
 
   private:
     void sweep_panel(const Stage &stage, std::size_t first, unsigned int n, TimeLevel &result,
-                     unsigned int slot) const;
+                     unsigned int panel_slot) const;
 
     SchemeContext context;
   };

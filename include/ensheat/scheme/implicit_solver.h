@@ -99,7 +99,7 @@ namespace ensheat
     /// Sweeps the unconverged blocks. Returns the sweeps of a block on average and the largest
     /// error.
     std::pair<double, double> run_round(const Task &task);
-    void sweep_panel(const Task &task, Flight *flights, unsigned int n, unsigned int slot);
+    void sweep_panel(const Task &task, Flight *flights, unsigned int n, unsigned int panel_slot);
     void take_off(const Task &task, Flight &flight, unsigned int slot) const;
     void evaluate(const Task &task, Flight &flight, unsigned int slot);
     void evaluate_first(const Task &task, Flight &flight, unsigned int slot);

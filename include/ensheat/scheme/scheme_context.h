@@ -19,6 +19,10 @@ namespace ensheat
     void for_panels(std::size_t n_blocks, std::size_t widest,
                     const std::function<void(std::size_t, unsigned int, unsigned int)> &task) const;
 
+    /// Calls task(i, slot) for each of a panel's @p n blocks, on the threads that no panel has.
+    static void for_blocks_of_panel(unsigned int n, unsigned int panel_slot,
+                                    const std::function<void(unsigned int, unsigned int)> &task);
+
     /// Measures the range of a block's new temperature, and integrates its flows by the stage's
     /// rule.
     void finish_block(const Stage &stage, std::size_t b, BlockState &state) const;
