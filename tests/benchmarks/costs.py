@@ -4,10 +4,14 @@ from measure import PULSE_STEP, Bench, Records, nanoseconds_each, stepping_secon
 from targets import Targets
 from variants import melt_pool, on_gmsh_mesh, tabulated
 
-# Each variant that has a target, with the case that it is held against.
-BASELINES = {"2D, Gmsh triangles": "pulse_2d", "2D, tabulated conductivity": "pulse_2d",
-             "3D, Gmsh tetrahedra": "3D, box of tetrahedra",
-             "3D, tabulated conductivity": "pulse_3d"}
+# Variants, the cases that they are held against, and whether the target covers the set-up too. It
+# cannot for six times as many cells, since deal.II connects them in a time that grows with those.
+COMPARISONS = (("2D, Gmsh triangles", "pulse_2d", True),
+               ("2D, tabulated conductivity", "pulse_2d", True),
+               ("3D, Gmsh hexahedra", "pulse_3d", True),
+               ("3D, Gmsh tetrahedra", "3D, box of tetrahedra", True),
+               ("3D, Gmsh tetrahedra", "pulse_3d", False),
+               ("3D, tabulated conductivity", "pulse_3d", True))
 VARIANT_COST = 1.5
 
 ENSEMBLES = (1, 2, 4, 8, 16, 32, 64, 160, 640)
@@ -21,30 +25,41 @@ OUTPUT_PERCENT = 20
 def measure_generality(bench: Bench) -> Records:
     return bench.time({
         "pulse_2d": bench.pulse_2d(),
-        "2D, Gmsh triangles": on_gmsh_mesh(bench, 2),
+        "2D, Gmsh triangles": on_gmsh_mesh(bench, "triangles"),
         "2D, tabulated conductivity": tabulated(bench.pulse_2d()),
         "2D, degree 2": bench.pulse_2d(128).set("Mesh/Degree", 2),
         "2D, one member": bench.pulse_2d().members(1),
         "pulse_3d": bench.pulse_3d(),
         "3D, tabulated conductivity": tabulated(bench.pulse_3d()),
         "3D, box of tetrahedra": bench.pulse_3d().set("Mesh/Cell type", "simplex"),
-        "3D, Gmsh tetrahedra": on_gmsh_mesh(bench, 3),
+        "3D, Gmsh tetrahedra": on_gmsh_mesh(bench, "tetrahedra"),
+        "3D, Gmsh hexahedra": on_gmsh_mesh(bench, "hexahedra"),
+        "3D, hexahedra of degree 2": bench.pulse_3d(20).set("Mesh/Degree", 2),
+        "3D, tetrahedra of degree 2": bench.pulse_3d(20).set("Mesh/Degree", 2)
+        .set("Mesh/Cell type", "simplex"),
         "melt pool": melt_pool(bench).set("Output/Fields", "none").set("Output/Interval", "")
         .set("Output/Report", "false")})
 
 
 def describe_generality(records: Records, targets: Targets) -> str:
-    cost = {label: nanoseconds_each(record, record["seconds"]) for label, record in records.items()}
-    rows = []
-    for label, record in records.items():
-        verdict = (targets.at_most(label, cost[label] / cost[BASELINES[label]], VARIANT_COST)
-                   if label in BASELINES else ["", "", ""])
-        rows.append([label, *(f"{record[key]:,.0f}" for key in ("dofs", "members", "steps")),
-                     f"{record['seconds']:.2f}",
-                     f"{nanoseconds_each(record, stepping_seconds(record)):.1f}",
-                     f"{cost[label]:.1f}", *verdict])
-    return table(["case", "unknowns", "members", "steps", "seconds", "ns, stepping",
-                  "ns, whole process", "ratio", "target", ""], rows)
+    whole = {label: nanoseconds_each(run, run["seconds"]) for label, run in records.items()}
+    stepping = {label: nanoseconds_each(run, stepping_seconds(run))
+                for label, run in records.items()}
+    costs = [[label, *(f"{run[key]:,.0f}" for key in ("dofs", "members", "steps")),
+              f"{run['seconds']:.2f}", f"{stepping[label]:.1f}", f"{whole[label]:.1f}"]
+             for label, run in records.items()]
+    ratios = []
+    for label, baseline, with_setup in COMPARISONS:
+        of_steps, of_all = (cost[label] / cost[baseline] for cost in (stepping, whole))
+        _, target, verdict = targets.at_most(
+            f"{label} against {baseline}", max(of_steps, of_all) if with_setup else of_steps,
+            VARIANT_COST)
+        ratios.append([label, baseline, f"{of_steps:.2f}", f"{of_all:.2f}",
+                       f"{'both' if with_setup else 'stepping'} {target}", verdict])
+    return (table(["case", "unknowns", "members", "steps", "seconds", "ns, stepping",
+                   "ns, whole process"], costs) + "\n\n"
+            + table(["case", "against", "ratio, stepping", "ratio, whole process", "target", ""],
+                    ratios))
 
 
 def measure_scaling(bench: Bench) -> Records:

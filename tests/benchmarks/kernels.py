@@ -11,7 +11,7 @@ from measure import HERE, Bench, Job, Record, Records
 from targets import Targets
 
 # For one cell and member: interpolation, conductivity, integration.
-RESIDUAL_FLOPS = {"pulse_2d": 14 + 15 + 17, "pulse_3d": 88 + 40 + 304}
+RESIDUAL_FLOPS = {"pulse_2d": 14 + 15 + 17, "pulse_3d": 75 + 40 + 248}
 PHASES = ("set-up", "matrix", "residual", "solve", "stepping", "post-processing", "output")
 
 

@@ -28,7 +28,7 @@ def jobs(bench: Bench) -> dict[str, Job]:
         .members(8),
         "2D, degree 2": plane.set("Mesh/Degree", 2).members(16),
         "2D, amg": bench.box(plane, 512, 512).set("Solver/Preconditioner", "amg").members(16),
-        "2D, Gmsh mesh": on_gmsh_mesh(bench, 2).steps(4),
+        "2D, Gmsh mesh": on_gmsh_mesh(bench, "triangles").steps(4),
         "2D, frames and report": plane.with_pictures(PULSE_STEP),
         "2D, frames of all members": plane.set("Output/Fields", "mean, members"),
         "3D hexahedra, cholesky": cube.set("Solver/Preconditioner", "cholesky"),

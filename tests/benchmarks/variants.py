@@ -6,6 +6,7 @@ GEOMETRY = """SetFactory("OpenCASCADE");
 {shape};
 Mesh.MeshSizeMin = {size};
 Mesh.MeshSizeMax = {size};
+Mesh.SubdivisionAlgorithm = {subdivision};
 Physical {body}("body") = {{1}};
 e = 1e-3;
 Physical {side}("xmin") = {side} In BoundingBox {{-e, -e, -e, e, 2, 2}};
@@ -15,16 +16,23 @@ Physical {side}("ymax") = {side} In BoundingBox {{-e, 1 - e, -e, 2, 2, 2}};
 """
 
 
-def on_gmsh_mesh(bench: Bench, dim: int) -> Job:
-    """The pulse on unstructured simplices. The sizes give about as many nodes as the box has."""
-    mesh = bench.scratch / f"unstructured_{dim}d.msh"
+# For each kind of cell: the dimension, and the size in cells of the box that gives about as many
+# nodes. Gmsh makes unstructured hexahedra by cutting each tetrahedron into four.
+GMSH_CELLS = {"triangles": (2, 1.075), "tetrahedra": (3, 0.905), "hexahedra": (3, 2.72)}
+
+
+def on_gmsh_mesh(bench: Bench, cells: str) -> Job:
+    """The pulse on an unstructured mesh."""
+    dim, size = GMSH_CELLS[cells]
+    mesh = bench.scratch / f"{cells}.msh"
     if not mesh.exists():
         geometry = mesh.with_suffix(".geo")
         geometry.write_text(
             GEOMETRY.format(shape="Rectangle(1) = {0, 0, 0, 1, 1}", body="Surface", side="Curve",
-                            size=1.075 / bench.cells(256)) if dim == 2 else
+                            size=size / bench.cells(256), subdivision=0) if dim == 2 else
             GEOMETRY.format(shape="Box(1) = {0, 0, 0, 1, 1, 1}", body="Volume", side="Surface",
-                            size=0.905 / bench.cells(40)))
+                            size=size / bench.cells(40),
+                            subdivision=2 if cells == "hexahedra" else 0))
         bench.execute("gmsh", f"-{dim}", geometry, "-o", mesh)
     job = bench.pulse_2d().set("Mesh/Cell type", "") if dim == 2 else bench.pulse_3d()
     return job.set("Mesh/Size", "").set("Mesh/Cells", "").set("Mesh/File", mesh)
