@@ -3,10 +3,25 @@
 #include <ensheat/backend/make_solver.h>
 #include <ensheat/backend/solver_costs.h>
 
+#include <optional>
+
 namespace ensheat
 {
   namespace
   {
+    /// The size of the factor, if `automatic` takes it.
+    std::optional<FactorSize> analyze_if_preferred(const SolverWorkload &workload,
+                                                   const SparseMatrix &matrix,
+                                                   CholeskySolver &cholesky)
+    {
+      if (!is_worth_analyzing(workload, matrix.values.size()))
+        return {};
+      const FactorSize size = cholesky.analyze(matrix);
+      if (!prefers_cholesky(workload, matrix.values.size(), size.n_entries, size.n_flops))
+        return {};
+      return size;
+    }
+
     /// Chooses when it sees the first matrix. Jacobi is no candidate: where it would do, multigrid
     /// finds nothing to coarsen and is a plain smoother too.
     class AutomaticSolver : public SharedSolver
@@ -43,11 +58,8 @@ namespace ensheat
       std::unique_ptr<SharedSolver> choose(const SparseMatrix &matrix)
       {
         workload.n_rows = matrix.n_rows();
-        if (!is_worth_analyzing(workload, matrix.values.size()))
-          return std::make_unique<MultigridSolver>();
         auto cholesky = std::make_unique<CholeskySolver>(&positions);
-        const FactorSize size = cholesky->analyze(matrix);
-        if (prefers_cholesky(workload, matrix.values.size(), size.n_entries, size.n_flops))
+        if (analyze_if_preferred(workload, matrix, *cholesky))
           return cholesky;
         return std::make_unique<MultigridSolver>();
       }
@@ -74,5 +86,21 @@ namespace ensheat
         break;
     }
     return std::make_unique<AutomaticSolver>(workload, positions);
+  }
+
+  double count_solver_memory(const PreconditionerKind kind, SolverWorkload workload,
+                             const SparseMatrix &pattern, const std::vector<Coordinates> &positions)
+  {
+    workload.n_rows = pattern.n_rows();
+    if (kind == PreconditionerKind::jacobi)
+      return predict_solver_memory(kind, workload);
+    CholeskySolver cholesky(&positions);
+    std::optional<FactorSize> factor;
+    if (kind == PreconditionerKind::cholesky)
+      factor = cholesky.analyze(pattern);
+    else if (kind == PreconditionerKind::automatic)
+      factor = analyze_if_preferred(workload, pattern, cholesky);
+    return factor ? cholesky_memory(workload.n_rows, pattern.values.size(), factor->n_entries)
+                  : multigrid_memory(workload, pattern.values.size());
   }
 } // namespace ensheat

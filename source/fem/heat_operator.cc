@@ -202,12 +202,7 @@ namespace ensheat
   void HeatOperator::assemble_matrix()
   {
     if (pattern.n_rows() != sizes.n_nodes)
-    {
-      std::vector<const ElementList *> lists;
-      for (const MaterialCells &cells : space.materials)
-        lists.push_back(&cells);
-      pattern = make_pattern(sizes.n_nodes, lists);
-    }
+      pattern = make_pattern(space);
     pattern.values.assign(pattern.columns.size(), 0.);
     for (std::size_t m = 0; m < terms.conduction.size(); ++m)
     {

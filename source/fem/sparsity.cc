@@ -200,6 +200,15 @@ namespace ensheat
     return pattern_of(Incidence(n_nodes, lists), lists, true);
   }
 
+  SparseMatrix make_pattern(const Discretization &space)
+  {
+    std::vector<const ElementList *> lists;
+    lists.reserve(space.materials.size());
+    for (const MaterialCells &cells : space.materials)
+      lists.push_back(&cells);
+    return make_pattern(space.n_nodes(), lists);
+  }
+
   SparseMatrix mass_matrix(const Discretization &space, const ElementList &cells,
                            const Expression &weight_of_position)
   {

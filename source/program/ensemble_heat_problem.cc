@@ -344,6 +344,15 @@ namespace ensheat
   }
 
   template <int dim>
+  double EnsembleHeatProblem<dim>::predict_memory() const
+  {
+    Resources resources(input, resolution, context.ranks, triangulation->n_global_active_cells());
+    if (context.ranks.mesh.size() == 1)
+      resources.count_solver(input.solver.preconditioner, space);
+    return resources.memory;
+  }
+
+  template <int dim>
   SchemeContext EnsembleHeatProblem<dim>::scheme_context()
   {
     return {*heat_operator, blocks, context.ranks, context.times};

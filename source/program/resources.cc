@@ -1,6 +1,8 @@
 #include <ensheat/backend/mpi_session.h>
 #include <ensheat/base/memory.h>
 #include <ensheat/base/threads.h>
+#include <ensheat/fem/assembly.h>
+#include <ensheat/fem/sparsity.h>
 #include <ensheat/program/resources.h>
 #include <ensheat/scheme/implicit_solver.h>
 #include <ensheat/uq/draw.h>
@@ -153,7 +155,17 @@ namespace ensheat
     PreconditionerKind kind = input.solver.preconditioner;
     if (kind == PreconditionerKind::automatic && ranks.mesh.size() > 1)
       kind = PreconditionerKind::amg;
-    memory += predict_solver_memory(kind, workload);
+    solver_memory = predict_solver_memory(kind, workload);
+    memory += solver_memory;
+  }
+
+  void Resources::count_solver(const PreconditionerKind kind, const Discretization &space)
+  {
+    SparseMatrix pattern = make_pattern(space);
+    memory -= solver_memory;
+    solver_memory =
+        count_solver_memory(kind, workload, condense(space, pattern).free, space.positions);
+    memory += solver_memory;
   }
 
   void Resources::require_memory_to_refine() const

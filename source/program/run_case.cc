@@ -302,7 +302,7 @@ namespace ensheat
     const std::optional<ProcessGrid> ranks = layout.connect(command_line.threads);
     if (!ranks)
       return finished;
-    const Resources resources(input, finest, *ranks);
+    Resources resources(input, finest, *ranks);
     run_together([&] { resources.require_memory(input); });
     if (!command_line.member)
       members = draw_members(input.ensemble);
@@ -323,7 +323,12 @@ namespace ensheat
 
     std::string description;
     for (unsigned int level = 0; level < input.mesh.meshes.size(); ++level)
-      description = make_problem(context, Resolution(input, level))->describe();
+    {
+      const auto problem = make_problem(context, Resolution(input, level));
+      description = problem->describe();
+      if (level + 1 == n_levels(input))
+        resources.memory = problem->predict_memory();
+    }
     if (command_line.resume)
     {
       std::optional<OutputFolder> no_folder;

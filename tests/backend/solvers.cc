@@ -237,6 +237,22 @@ namespace
     }
   }
 
+  TEST(Automatic, CountsTheFactorOfASlenderBody)
+  {
+    // A chain of nodes has a factor of a few entries a row, where a cube of as many has hundreds.
+    const LinearSystem chain = assemble({1, 100000});
+    SolverWorkload workload;
+    workload.dim = 3;
+    workload.n_rows = chain.matrix.n_rows();
+    workload.n_solves = 1e3;
+    const double counted =
+        count_solver_memory(Kind::cholesky, workload, chain.matrix, chain.positions);
+    EXPECT_GT(counted, 2 * 8 * workload.n_rows);
+    EXPECT_LT(counted, predict_solver_memory(Kind::cholesky, workload) / 10);
+    EXPECT_EQ(count_solver_memory(Kind::automatic, workload, chain.matrix, chain.positions),
+              counted);
+  }
+
   TEST(Automatic, WeighsWorkAndMemory)
   {
     const LinearSystem system = assemble({3, 20});

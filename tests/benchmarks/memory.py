@@ -37,6 +37,10 @@ def jobs(bench: Bench) -> dict[str, Job]:
         "3D tetrahedra": cube.set("Mesh/Cell type", "simplex"),
         "3D tetrahedra, degree 2": bench.box(cube, 20, 20, 20).set("Mesh/Degree", 2)
         .set("Mesh/Cell type", "simplex"),
+        "3D, Gmsh tetrahedra": on_gmsh_mesh(bench, "tetrahedra"),
+        "3D, Gmsh hexahedra": on_gmsh_mesh(bench, "hexahedra"),
+        "3D bar": bench.box(bench.pulse_3d(), 400, 16, 16),
+        "3D plate": bench.box(bench.pulse_3d(), 128, 128, 4),
         "3D melt pool, frames and report": melt_pool(bench).set("Time/End", 2.5e-4),
         MILLION: bench.pulse_3d(99).steps(2).members(16)}
 

@@ -31,6 +31,11 @@ namespace ensheat
                                             const std::vector<Coordinates> &positions);
 
   /// The peak bytes of such a solver, its matrix and all threads' workspaces included, from the
-  /// workload alone.
+  /// workload alone, as if the body were a square or a cube.
   double predict_solver_memory(PreconditionerKind kind, const SolverWorkload &workload);
+
+  /// The same for the solver that make_solver() would choose for this pattern, and its true factor.
+  double count_solver_memory(PreconditionerKind kind, SolverWorkload workload,
+                             const SparseMatrix &pattern,
+                             const std::vector<Coordinates> &positions);
 } // namespace ensheat

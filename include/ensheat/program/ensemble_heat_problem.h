@@ -27,6 +27,7 @@ namespace ensheat
     EnsembleHeatProblem(RunContext &context, const Resolution &resolution);
 
     std::string describe() const override;
+    double predict_memory() const override;
     void write_fields_to(FieldOutput &fields) override;
     Solution run(Checkpoints &checkpoints) override;
 

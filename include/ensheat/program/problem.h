@@ -28,6 +28,9 @@ namespace ensheat
     /// The regions, materials and boundaries, with their sizes and conditions.
     virtual std::string describe() const = 0;
 
+    /// This process's peak in bytes, on the mesh as it is now.
+    virtual double predict_memory() const = 0;
+
     /// Call first, unless no fields are to be written.
     virtual void write_fields_to(FieldOutput &fields) = 0;
 

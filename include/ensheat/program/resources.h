@@ -1,6 +1,7 @@
 #pragma once
 
 #include <ensheat/backend/make_solver.h>
+#include <ensheat/fem/discretization.h>
 #include <ensheat/program/run_context.h>
 
 namespace ensheat
@@ -18,12 +19,17 @@ namespace ensheat
     /// The same for a mesh that is about to be made during the run. Throws RunError.
     void require_memory_to_refine() const;
 
+    /// Corrects `memory` for the solver that this whole mesh would get, and the size of its factor.
+    void count_solver(PreconditionerKind kind, const Discretization &space);
+
     /// Of the whole mesh.
     double n_cells;
     double n_dofs;
     bool count_is_exact;
     /// The peak for one process, in bytes.
     double memory;
+    /// The part of it that the solver takes.
+    double solver_memory;
     /// This process's share of its machine's memory.
     double available;
     SolverWorkload workload;
