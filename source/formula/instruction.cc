@@ -1,54 +1,22 @@
+#include <ensheat/formula/bytecode.h>
 #include <ensheat/formula/instruction.h>
+#include <ensheat/formula/lane_functions.h>
 #include <ensheat/formula/piecewise_polynomial.h>
 #include <ensheat/formula/table.h>
 
-#include <cstring>
 #include <limits>
 
 namespace ensheat
 {
   namespace
   {
+    using lane_functions::exponential;
+    using lane_functions::logarithm;
     using Arrays = Instruction::Arrays;
     using Kernel = Instruction::Kernel;
     using Kind = Instruction::Kind;
 
     constexpr double infinity = std::numeric_limits<double>::infinity();
-
-    /// Unlike xsimd's, it never meets a subnormal number, which would cost a hundred cycles.
-    [[gnu::always_inline]] inline Lanes exponential(const Lanes &x)
-    {
-      const LaneMask vanishes = x < Lanes(-707.);
-      const Lanes bounded =
-          xsimd::select(vanishes, Lanes(0.), xsimd::select(x > Lanes(710.), Lanes(710.), x));
-
-      // x = k log 2 + r. The sum rounds k, and leaves the exponent of 2^(k - 1) in its last bits.
-      const Lanes rounder(0x1.8p52 + 1022);
-      const Lanes sum = xsimd::fma(bounded, Lanes(1.4426950408889634), rounder);
-      const Lanes k = sum - rounder;
-      const Lanes r = xsimd::fma(k, Lanes(-1.9082149292705877e-10),
-                                 xsimd::fma(k, Lanes(-0x1.62e42feep-1), bounded));
-
-      // Taylor's series of 2 exp(r), whose next term is below 1e-17, in Estrin's short chains.
-      const auto pair = [&r](const double factorial, const double next)
-      { return xsimd::fma(r, Lanes(2 / (factorial * next)), Lanes(2 / factorial)); };
-      const Lanes r2 = r * r;
-      const Lanes r4 = r2 * r2;
-      const Lanes low = xsimd::fma(pair(24, 5), r2, pair(2, 3));
-      const Lanes middle = xsimd::fma(pair(40320, 9), r2, pair(720, 7));
-      const Lanes high = xsimd::fma(pair(479001600, 13), r2, pair(3628800, 11));
-      const Lanes series =
-          xsimd::fma(xsimd::fma(xsimd::fma(high, r4, middle), r4, low), r2, pair(1, 1));
-
-      // xsimd's bitwise_cast changed its meaning between versions.
-      using Bits [[gnu::vector_size(sizeof(Lanes))]] = std::uint64_t;
-      Bits bits;
-      std::memcpy(&bits, as_doubles(&sum), sizeof(bits));
-      bits <<= 52;
-      Lanes scale;
-      std::memcpy(as_doubles(&scale), &bits, sizeof(bits));
-      return xsimd::select(vanishes, Lanes(0.), series * scale);
-    }
 
     /// Lets the C library compute the chosen lanes.
     [[gnu::noinline]] Lanes mend(const Lanes &values, const LaneBits chosen,
@@ -74,12 +42,13 @@ namespace ensheat
     }
 
     template <Operation operation>
-    Lanes ordinary_value(const Lanes &a, [[maybe_unused]] const Lanes &b)
+    [[gnu::always_inline]] inline Lanes ordinary_value(const Lanes &a,
+                                                       [[maybe_unused]] const Lanes &b)
     {
       if constexpr (operation == Operation::log)
-        return xsimd::log(a);
+        return logarithm(a);
       else if constexpr (operation == Operation::power)
-        return exponential(b * xsimd::log(a));
+        return exponential(b * logarithm(a));
       else if constexpr (operation == Operation::sin)
         return xsimd::sin(a);
       else if constexpr (operation == Operation::cos)
@@ -232,6 +201,27 @@ namespace ensheat
       return false;
     }
 
+    /// In two passes, since one long chain for each point is more than the processor can overlap.
+    bool raise_to_power(const Instruction &instruction, const Arrays &arrays, const std::size_t n,
+                        Lanes *result)
+    {
+      const Transform before(instruction.before, arrays);
+      const Transform after(instruction.after, arrays);
+      Stream bases(instruction.operands[0], arrays);
+      Stream exponents(instruction.operands[1], arrays);
+      Lanes logarithms[Bytecode::longest_batch];
+      for (std::size_t i = 0; i < n; ++i)
+      {
+        const Lanes a = before(bases.next()), &b = exponents.next();
+        if (!xsimd::all(is_ordinary<Operation::power>(a, b)))
+          return run<Operation::power>(instruction, arrays, n, result);
+        logarithms[i] = b * logarithm(a);
+      }
+      for (std::size_t i = 0; i < n; ++i)
+        result[i] = after(exponential(logarithms[i]));
+      return false;
+    }
+
     /// For the functions that data of T seldom have.
     bool run_by_lane(const Instruction &instruction, const Arrays &arrays, const std::size_t n,
                      Lanes *result)
@@ -330,7 +320,7 @@ namespace ensheat
       case Operation::log:
         return run<Operation::log>;
       case Operation::power:
-        return run<Operation::power>;
+        return raise_to_power;
       case Operation::sin:
         return run<Operation::sin>;
       case Operation::cos:

@@ -27,6 +27,7 @@ def measure_generality(bench: Bench) -> Records:
         "pulse_2d": bench.pulse_2d(),
         "2D, Gmsh triangles": on_gmsh_mesh(bench, "triangles"),
         "2D, tabulated conductivity": tabulated(bench.pulse_2d()),
+        "2D, power law": bench.pulse_2d().set("Material/Conductivity", "50 + 100 * T^(-1.3)"),
         "2D, degree 2": bench.pulse_2d(128).set("Mesh/Degree", 2),
         "2D, one member": bench.pulse_2d().members(1),
         "pulse_3d": bench.pulse_3d(),
