@@ -1,5 +1,6 @@
 #include <ensheat/fem/laser_quadrature.h>
 #include <ensheat/fem/laser_spots.h>
+#include <ensheat/formula/switches.h>
 
 #include <fmt/core.h>
 
@@ -56,9 +57,10 @@ namespace ensheat
         exposure = next;
         largest_power = 0;
         if (exposure.from == exposure.to)
-          keep(sample(0, 1, 1));
-        else
-          add_panel(0, 1);
+          return keep(sample(0, 1, 1));
+        double from = 0;
+        for (const double to : panel_ends())
+          add_panel(std::exchange(from, to), to);
       }
 
     private:
@@ -105,6 +107,36 @@ namespace ensheat
                                     "units of both.",
                                     result));
         return result;
+      }
+
+      /// Where the data jump or kink within the exposure, and its end. No Gauss rule sees a jump
+      /// that lies between its last point and the panel's end.
+      std::vector<double> panel_ends() const
+      {
+        constexpr double hair = 1e-8;
+        std::vector<const Datum *> data = {&laser.power, &laser.absorptivity, &laser.radius};
+        for (const Datum &coordinate : laser.position)
+          data.push_back(&coordinate);
+        if (laser.depth)
+          data.push_back(&*laser.depth);
+        std::vector<double> ends = {1};
+        for (const Datum *datum : data)
+          try
+          {
+            for (const double time : find_switches(datum->formula, Variable::t, exposure.from,
+                                                   exposure.to, arguments.parameters, most_panels))
+              if (const double end = (time - exposure.from) / (exposure.to - exposure.from);
+                  end > hair && end < 1 - hair)
+                ends.push_back(end);
+          }
+          catch (const std::length_error &)
+          {
+            refuse(*datum, "it switches too often within one time step. Check the units, or take "
+                           "shorter steps.");
+          }
+        std::sort(ends.begin(), ends.end());
+        ends.erase(std::unique(ends.begin(), ends.end()), ends.end());
+        return ends;
       }
 
       /// At an @p n point Gauss rule on a part of the exposure, which runs from 0 to 1.

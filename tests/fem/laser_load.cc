@@ -291,6 +291,9 @@ namespace ensheat::tests
     expect(p * t + 2., values / 2. + 2.);
     expect(pow(1. + t, p), (xsimd::pow(Lanes(2.), values + 1.) - 1.) / (values + 1.));
     expect(less(t, p), values);
+    // Between the last Gauss point of a panel and its end.
+    for (const double end : {0.005, 0.3767, 0.995})
+      expect(less(t, end), Lanes(end));
   }
 
   TEST(LaserLoad, UnusableMembersGetNothingAndAReason)
