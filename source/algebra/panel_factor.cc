@@ -117,6 +117,7 @@ namespace ensheat
           finish(unknowns, i, *value++);
         }
         column += width;
+        index -= panel.n_reused_indices;
         update_rows(x, panel.n_rows, unknowns);
         update_rows(border, panel.n_border_rows, unknowns);
       }
@@ -129,6 +130,7 @@ namespace ensheat
         load(unknowns, -prefetch_distance);
         collect_rows(border, panel.n_border_rows, unknowns);
         collect_rows(x, panel.n_rows, unknowns);
+        index += panel.n_reused_indices;
         ENSHEAT_UNROLL for (unsigned int k = 1; k <= width; ++k)
         {
           const unsigned int i = width - k;

@@ -157,7 +157,7 @@ namespace ensheat
       }
 
       // The rows are a path to the root, so those of the trunk come last.
-      Panel panel = {width, 0, 0};
+      Panel panel = {width, 0, 0, 0};
       for (std::size_t i = width; i < height; ++i)
       {
         bool is_padding = true;
@@ -174,10 +174,23 @@ namespace ensheat
                                            : source.permutation[rows[i]]);
         ++(on_border ? panel.n_border_rows : panel.n_rows);
       }
+      if (first > 0)
+        reuse_indices(panel);
       target.panels.push_back(panel);
       advance(owner[s] == in_trunk ? target.trunk : target.subtrees[owner[s]].segments,
               {target.panels.size(), cursor.column + width, target.indices.size(),
                std::size_t(out - source.values)});
+    }
+
+    /// Within a supernode, each panel mostly has the rows of the one before, less its own.
+    void reuse_indices(Panel &panel)
+    {
+      const std::size_t n = panel.n_rows + panel.n_border_rows;
+      const auto own = target.indices.end() - n;
+      if (n + margin > cursor.index || !std::equal(own, target.indices.end(), own - n))
+        return;
+      target.indices.resize(cursor.index);
+      panel.n_reused_indices = n;
     }
 
     unsigned int border_index(const int subtree, const std::int64_t row)

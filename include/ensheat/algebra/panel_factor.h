@@ -48,6 +48,8 @@ namespace ensheat
       unsigned int width;
       unsigned int n_rows;
       unsigned int n_border_rows;
+      /// Its number of indices if they are the last ones of the panel before, or else zero.
+      unsigned int n_reused_indices;
     };
 
     /// A place in the arrays below.
