@@ -37,8 +37,8 @@ namespace ensheat
               for (std::size_t i = begin; i < end; ++i)
               {
                 const Lanes weight(inverse_diagonal[i]);
-                const Lanes *const r = update.residual + i * update.width;
-                update.set(i, {{weight * r[0], weight * r[update.width - 1]}});
+                const LanePair r = read_row(update.residual, i, update.width);
+                update.set(i, {{weight * r[0], weight * r[1]}});
               }
             });
   }

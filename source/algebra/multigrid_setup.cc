@@ -51,8 +51,6 @@ namespace ensheat
     }
 
   private:
-    using Couplings = std::vector<std::pair<unsigned int, double>>;
-
     /// Sorts the row into lower, upper and outer, and returns its entry of D.
     double split_row(const std::size_t i, const std::size_t begin, const std::size_t end)
     {
@@ -155,7 +153,7 @@ namespace ensheat
     /// Where the range's padding is in x.
     unsigned int spare = 0;
     std::vector<unsigned int> copies;
-    Couplings lower, upper, outer;
+    RowEntries lower, upper, outer;
     std::vector<double> sums;
     std::vector<unsigned int> last_rows, found;
   };

@@ -1,10 +1,37 @@
 #include <ensheat/algebra/sparse_matrix.h>
 #include <ensheat/base/errors.h>
 
+#include <algorithm>
 #include <cmath>
+#include <limits>
 
 namespace ensheat
 {
+  void append_sorted_row(const RowEntries &entries, const std::size_t end_column,
+                         SparseMatrix &matrix)
+  {
+    for (const auto &[column, value] : entries)
+    {
+      if (column >= end_column)
+        break;
+      if (matrix.columns.size() > matrix.row_start.back() && matrix.columns.back() == column)
+        matrix.values.back() += value;
+      else
+      {
+        matrix.columns.push_back(column);
+        matrix.values.push_back(value);
+      }
+    }
+    matrix.row_start.push_back(matrix.columns.size());
+  }
+
+  void append_row(RowEntries &entries, SparseMatrix &matrix)
+  {
+    std::sort(entries.begin(), entries.end());
+    append_sorted_row(entries, std::numeric_limits<std::size_t>::max(), matrix);
+    entries.clear();
+  }
+
   void throw_not_positive_definite()
   {
     throw RunError("The shared matrix is not positive definite. Check that conductivities and heat "

@@ -146,19 +146,4 @@ namespace ensheat
     halo.update(result.data());
     return result;
   }
-
-  void append_row(RowEntries &entries, SparseMatrix &matrix)
-  {
-    std::sort(entries.begin(), entries.end());
-    for (const auto &[column, value] : entries)
-      if (matrix.columns.size() > matrix.row_start.back() && matrix.columns.back() == column)
-        matrix.values.back() += value;
-      else
-      {
-        matrix.columns.push_back(column);
-        matrix.values.push_back(value);
-      }
-    matrix.row_start.push_back(matrix.columns.size());
-    entries.clear();
-  }
 } // namespace ensheat

@@ -175,16 +175,10 @@ namespace ensheat
     void append_constraint(const SparseMatrix &constraints, const unsigned int row,
                            const Indices &numbers, SparseMatrix &hanging)
     {
-      std::vector<std::pair<unsigned int, double>> entries;
+      RowEntries entries;
       for (std::size_t k = constraints.row_start[row]; k < constraints.row_start[row + 1]; ++k)
         entries.emplace_back(numbers[constraints.columns[k]], constraints.values[k]);
-      std::sort(entries.begin(), entries.end());
-      for (const auto &[column, value] : entries)
-      {
-        hanging.columns.push_back(column);
-        hanging.values.push_back(value);
-      }
-      hanging.row_start.push_back(hanging.columns.size());
+      append_row(entries, hanging);
     }
 
     void number_nodes(const MeshExtract &extract, const Indices &fixing, Discretization &space)

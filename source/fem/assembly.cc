@@ -9,11 +9,9 @@ namespace ensheat
 {
   namespace
   {
-    using Entries = std::vector<std::pair<unsigned int, double>>;
-
     /// Adds a row, times a weight, with its hanging columns expanded.
     void expand_row(const Discretization &space, const SparseMatrix &matrix, const unsigned int row,
-                    const double weight, Entries &entries)
+                    const double weight, RowEntries &entries)
     {
       const SparseMatrix &hanging = space.hanging;
       for (std::size_t k = matrix.row_start[row]; k < matrix.row_start[row + 1]; ++k)
@@ -28,24 +26,6 @@ namespace ensheat
         for (std::size_t j = hanging.row_start[h]; j < hanging.row_start[h + 1]; ++j)
           entries.emplace_back(hanging.columns[j], weight * matrix.values[k] * hanging.values[j]);
       }
-    }
-
-    /// Appends the sorted entries left of @p end_column as a row, and adds up repeated ones.
-    void append_row(const Entries &entries, const std::size_t end_column, SparseMatrix &matrix)
-    {
-      for (const auto &[column, value] : entries)
-      {
-        if (column >= end_column)
-          break;
-        if (matrix.columns.size() > matrix.row_start.back() && matrix.columns.back() == column)
-          matrix.values.back() += value;
-        else
-        {
-          matrix.columns.push_back(column);
-          matrix.values.push_back(value);
-        }
-      }
-      matrix.row_start.push_back(matrix.columns.size());
     }
 
     /// The free rows and columns if nothing hangs, in the memory of the matrix's values.
@@ -104,7 +84,7 @@ namespace ensheat
   CondensedMatrix condense(const Discretization &space, SparseMatrix &matrix)
   {
     const SparseMatrix &hanging = space.hanging;
-    std::map<unsigned int, Entries> dependents;
+    std::map<unsigned int, RowEntries> dependents;
     for (std::size_t h = 0; h < hanging.n_rows(); ++h)
       for (std::size_t j = hanging.row_start[h]; j < hanging.row_start[h + 1]; ++j)
         dependents[hanging.columns[j]].emplace_back(space.first_hanging() + h, hanging.values[j]);
@@ -117,7 +97,7 @@ namespace ensheat
       result.free.values.reserve(matrix.row_start[space.n_free]);
     }
     const auto by_column = [](const auto &a, const auto &b) { return a.first < b.first; };
-    Entries entries;
+    RowEntries entries;
     for (unsigned int row = in_place ? space.n_free : 0; row < space.first_hanging(); ++row)
     {
       entries.clear();
@@ -128,9 +108,9 @@ namespace ensheat
       if (!std::is_sorted(entries.begin(), entries.end(), by_column))
         std::stable_sort(entries.begin(), entries.end(), by_column);
       if (row < space.n_free)
-        append_row(entries, space.n_free, result.free);
+        append_sorted_row(entries, space.n_free, result.free);
       else
-        append_row(entries, space.first_hanging(), result.fixed_rows);
+        append_sorted_row(entries, space.first_hanging(), result.fixed_rows);
     }
     if (in_place)
       result.free = take_free_part(space.n_free, matrix);

@@ -1,6 +1,7 @@
 #include <ensheat/base/lane_math.h>
 #include <ensheat/fem/fixed_temperatures.h>
 #include <ensheat/fem/reaction_shares.h>
+#include <ensheat/model/data_rules.h>
 
 #include <cmath>
 
@@ -10,8 +11,7 @@ namespace ensheat
                                        const Assignment &assignment, const MemberBlocks &blocks,
                                        const Communicator &mesh_ranks)
       : blocks(blocks)
-      , coldest_allowed(input.unit == TemperatureUnit::unstated ? -infinity
-                                                                : -kelvin_offset(input.unit) - 1e-9)
+      , coldest_allowed(coldest_temperature(input.unit))
   {
     std::vector<std::vector<unsigned int>> nodes(space.patches.size());
     for (std::size_t i = 0; i < space.fixed_patches.size(); ++i)

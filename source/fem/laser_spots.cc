@@ -1,6 +1,7 @@
 #include <ensheat/fem/laser_quadrature.h>
 #include <ensheat/fem/laser_spots.h>
 #include <ensheat/formula/switches.h>
+#include <ensheat/model/data_rules.h>
 
 #include <fmt/core.h>
 
@@ -114,16 +115,11 @@ namespace ensheat
       std::vector<double> panel_ends() const
       {
         constexpr double hair = 1e-8;
-        std::vector<const Datum *> data = {&laser.power, &laser.absorptivity, &laser.radius};
-        for (const Datum &coordinate : laser.position)
-          data.push_back(&coordinate);
-        if (laser.depth)
-          data.push_back(&*laser.depth);
         std::vector<double> ends = {1};
-        for (const Datum *datum : data)
+        for (const DataRule &rule : laser_rules(laser))
           try
           {
-            for (const double time : find_switches(datum->formula, Variable::t, exposure.from,
+            for (const double time : find_switches(rule.datum->formula, Variable::t, exposure.from,
                                                    exposure.to, arguments.parameters, most_panels))
               if (const double end = (time - exposure.from) / (exposure.to - exposure.from);
                   end > hair && end < 1 - hair)
@@ -131,8 +127,9 @@ namespace ensheat
           }
           catch (const std::length_error &)
           {
-            refuse(*datum, "it switches too often within one time step. Check the units, or take "
-                           "shorter steps.");
+            refuse(*rule.datum,
+                   "it switches too often within one time step. Check the units, or take "
+                   "shorter steps.");
           }
         std::sort(ends.begin(), ends.end());
         ends.erase(std::unique(ends.begin(), ends.end()), ends.end());

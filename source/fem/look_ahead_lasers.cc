@@ -2,6 +2,7 @@
 #include <ensheat/fem/error_indicator.h>
 #include <ensheat/fem/laser_spots.h>
 #include <ensheat/fem/look_ahead.h>
+#include <ensheat/model/data_rules.h>
 
 #include <set>
 
@@ -32,11 +33,9 @@ namespace ensheat
 
     bool varies_by_member(const Laser &laser)
     {
-      bool varies = laser.depth && laser.depth->formula.depends_on(on_member);
-      for (const Datum *datum : {&laser.power, &laser.absorptivity, &laser.radius})
-        varies |= datum->formula.depends_on(on_member);
-      for (const Datum &coordinate : laser.position)
-        varies |= coordinate.formula.depends_on(on_member);
+      bool varies = false;
+      for (const DataRule &rule : laser_rules(laser))
+        varies = varies || rule.datum->formula.depends_on(on_member);
       return varies;
     }
 

@@ -33,7 +33,7 @@ namespace ensheat
           return {-rounding, 1 + rounding, "between 0 and 1"};
         case Range::temperature:
           if (unit != TemperatureUnit::unstated)
-            return {-kelvin_offset(unit) - 1e3 * rounding, infinite, "above absolute zero"};
+            return {coldest_temperature(unit), infinite, "above absolute zero"};
           break;
         case Range::finite:
           break;
@@ -144,6 +144,12 @@ namespace ensheat
     return less(limits.below, datum->formula) * less(datum->formula, limits.above);
   }
 
+  double coldest_temperature(const TemperatureUnit unit)
+  {
+    return unit == TemperatureUnit::unstated ? -std::numeric_limits<double>::infinity()
+                                             : -kelvin_offset(unit) - 1e-9;
+  }
+
   DataRules conduction_rules(const Material &material)
   {
     DataRules rules;
@@ -181,6 +187,17 @@ namespace ensheat
     return rules;
   }
 
+  DataRules laser_rules(const Laser &laser)
+  {
+    DataRules rules = {{&laser.power, Range::not_negative},
+                       {&laser.absorptivity, Range::fraction},
+                       {&laser.radius, Range::positive}};
+    add_if_given(rules, laser.depth, Range::positive);
+    for (const Datum &coordinate : laser.position)
+      rules.push_back({&coordinate, Range::finite});
+    return rules;
+  }
+
   DataRules all_data_rules(const Case &input)
   {
     DataRules rules;
@@ -195,14 +212,7 @@ namespace ensheat
     for (const BoundaryCondition &condition : input.boundaries)
       append(rules, boundary_rules(condition));
     for (const Laser &laser : input.lasers)
-    {
-      append(rules, {{&laser.power, Range::not_negative},
-                     {&laser.absorptivity, Range::fraction},
-                     {&laser.radius, Range::positive}});
-      add_if_given(rules, laser.depth, Range::positive);
-      for (const Datum &coordinate : laser.position)
-        rules.push_back({&coordinate, Range::finite});
-    }
+      append(rules, laser_rules(laser));
     return rules;
   }
 

@@ -1,5 +1,6 @@
 #include <ensheat/base/threads.h>
 #include <ensheat/fem/assembly.h>
+#include <ensheat/model/data_rules.h>
 #include <ensheat/program/initial_state.h>
 
 #include <cmath>
@@ -25,8 +26,7 @@ namespace ensheat
     std::vector<unsigned int> all(space.n_nodes());
     std::iota(all.begin(), all.end(), 0);
     const NodeList nodes(space, std::move(all), formula.expression.depends_on(on_space));
-    const double absolute_zero =
-        input.unit == TemperatureUnit::unstated ? -infinity : -kelvin_offset(input.unit) - 1e-9;
+    const double absolute_zero = coldest_temperature(input.unit);
     parallel_for(level.blocks.size(),
                  [&](const std::size_t b, const unsigned int slot)
                  {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <utility>
 #include <vector>
 
 namespace ensheat
@@ -14,6 +15,15 @@ namespace ensheat
     std::vector<unsigned int> columns;
     std::vector<double> values;
   };
+
+  /// A row of a matrix while it is being put together.
+  using RowEntries = std::vector<std::pair<unsigned int, double>>;
+
+  /// Appends the sorted entries left of @p end_column as a row. Those of one column are added up.
+  void append_sorted_row(const RowEntries &entries, std::size_t end_column, SparseMatrix &matrix);
+
+  /// The same for all entries, in any order. Clears them.
+  void append_row(RowEntries &entries, SparseMatrix &matrix);
 
   /// Throws the RunError for a shared matrix that is not positive definite.
   [[noreturn]] void throw_not_positive_definite();

@@ -33,10 +33,4 @@ namespace ensheat
     const Communicator &ranks;
     std::vector<unsigned int> starts;
   };
-
-  /// A row of a matrix while it is being put together.
-  using RowEntries = std::vector<std::pair<unsigned int, double>>;
-
-  /// Sorts the entries and appends them as a row. Those of one column are added up.
-  void append_row(RowEntries &entries, SparseMatrix &matrix);
 } // namespace ensheat

@@ -26,12 +26,16 @@ namespace ensheat
     Range range;
   };
 
+  /// Absolute zero, less a margin for rounding; minus infinity if no unit is stated.
+  double coldest_temperature(TemperatureUnit unit);
+
   using DataRules = std::vector<DataRule>;
 
   DataRules conduction_rules(const Material &material);
   DataRules storage_rules(const Material &material);
   DataRules source_rules(const Material &material);
   DataRules boundary_rules(const BoundaryCondition &condition);
+  DataRules laser_rules(const Laser &laser);
 
   /// Every datum that enters the solution.
   DataRules all_data_rules(const Case &input);
