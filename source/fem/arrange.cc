@@ -38,27 +38,13 @@ namespace ensheat
       }
     }
 
-    /// The vertices of each face, with the faces in deal.II's order.
-    std::vector<Indices> face_vertices(const ReferenceElement &element)
-    {
-      if (element.simplex && element.dim == 2)
-        return {{0, 1}, {1, 2}, {2, 0}};
-      if (element.simplex)
-        return {{0, 1, 2}, {1, 0, 3}, {0, 2, 3}, {2, 1, 3}};
-      std::vector<Indices> faces(2 * element.dim);
-      for (unsigned int v = 0; v < element.vertex_nodes.size(); ++v)
-        for (unsigned int d = 0; d < element.dim; ++d)
-          faces[2 * d + ((v >> d) & 1U)].push_back(v);
-      return faces;
-    }
-
     /// The cell's nodes on each face, in the order of @p face_element.
     std::vector<Indices> face_nodes(const ReferenceElement &element,
                                     const ReferenceElement &face_element)
     {
       const ShapeTable mapping = face_element.mapping(face_element.nodes);
       std::vector<Indices> result;
-      for (const Indices &vertices : face_vertices(element))
+      for (const Indices &vertices : element.face_vertices())
       {
         Indices &nodes = result.emplace_back();
         for (unsigned int i = 0; i < face_element.n_nodes(); ++i)
@@ -101,7 +87,6 @@ namespace ensheat
         cells.element = all.element;
         cells.nodes.resize(size * n);
         cells.zones.reserve(size);
-        cells.active_indices.reserve(size);
       }
 
       Bounds bounds;
@@ -114,7 +99,8 @@ namespace ensheat
         places[c] = {chosen[c], static_cast<unsigned int>(cells.zones.size())};
         std::copy_n(all.nodes_of(c), n, &cells.nodes[cells.zones.size() * n]);
         cells.zones.push_back(all.zones[c]);
-        cells.active_indices.push_back(all.active_indices[c]);
+        if (!all.active_indices.empty())
+          cells.active_indices.push_back(all.active_indices[c]);
       }
       return places;
     }
@@ -147,8 +133,8 @@ namespace ensheat
       }
 
       // A rank may know a node only through a constraint, and not see the face that fixes it.
-      if (extract.ranks->max<double>(extract.hanging_nodes.size()) > 0)
-        link_equal_keys(*extract.ranks, extract.space.dof_indices.data(), fixing.size())
+      if (extract.ranks.max<double>(extract.hanging_nodes.size()) > 0)
+        link_equal_keys(extract.ranks, extract.space.dof_indices.data(), fixing.size())
             .combine(fixing.data(), [&](const unsigned int a, const unsigned int b)
                      { return a == none || (b != none && priority(a) < priority(b)) ? b : a; });
 
@@ -233,6 +219,15 @@ namespace ensheat
     }
   } // namespace
 
+  MeshExtract::MeshExtract(const unsigned int dim, const bool simplex, const unsigned int degree,
+                           const Communicator &ranks)
+      : ranks(ranks)
+  {
+    space.dim = dim;
+    space.element = std::make_shared<ReferenceElement>(dim, simplex, degree);
+    space.materials.emplace_back().element = space.element;
+  }
+
   Discretization arrange(MeshExtract extract, const Case &input, const MeshDescription &mesh,
                          const Assignment &assignment)
   {
@@ -241,12 +236,14 @@ namespace ensheat
     space.dim = extract.space.dim;
     space.axisymmetric = input.mesh.axisymmetric;
     space.element = extract.space.element;
+    space.n_global_cells = extract.space.n_global_cells;
+    space.n_global_nodes = extract.space.n_global_nodes;
     const auto places = sort_cells(extract, input, mesh, assignment, space);
     const Indices fixing = sort_faces(extract, places, input, mesh, assignment, space);
     number_nodes(extract, fixing, space);
     // Two cells round the place of an inner node differently, and a formula may jump just there.
     if (space.element->degree > 1)
-      link_equal_keys(*extract.ranks, space.dof_indices.data(), space.n_nodes())
+      link_equal_keys(extract.ranks, space.dof_indices.data(), space.n_nodes())
           .update(space.positions.data());
     return space;
   }

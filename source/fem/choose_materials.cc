@@ -117,10 +117,10 @@ namespace ensheat
       ++counts[std::min(chosen[c], n_materials)];
     }
     counts.back() = faults.size();
-    extract.ranks->sum(counts.data(), counts.size());
+    extract.ranks.sum(counts.data(), counts.size());
     if (counts.back() > 0)
     {
-      const std::string found = first_of_any_rank(*extract.ranks, message_of(faults));
+      const std::string found = first_of_any_rank(extract.ranks, message_of(faults));
       faults.throw_if_any();
       throw InputError(SourceLocation(), found);
     }
@@ -129,7 +129,7 @@ namespace ensheat
       faults.add({input.file},
                  fmt::format("No material covers {:.0f} of the cells{}. Add a Material for them; "
                              "one with no name takes all other cells.",
-                             counts[n_materials], first_of_any_rank(*extract.ranks, orphan)));
+                             counts[n_materials], first_of_any_rank(extract.ranks, orphan)));
     for (unsigned int m = 0; m < n_materials; ++m)
       if (const Material &material = input.materials[m]; counts[m] == 0 && m != fallback)
         faults.add(material.selector ? material.selector->where : material.where,

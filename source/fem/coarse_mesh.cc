@@ -1,12 +1,11 @@
 #include <ensheat/base/geometry.h>
 #include <ensheat/fem/coarse_mesh.h>
+#include <ensheat/fem/midpoints.h>
 #include <ensheat/fem/morton_order.h>
 #include <ensheat/model/mesh_bounds.h>
 
 #include <algorithm>
-#include <cstdint>
 #include <numeric>
-#include <unordered_map>
 
 namespace ensheat
 {
@@ -71,34 +70,6 @@ namespace ensheat
         mesh.face_patches.resize(mesh.faces.size() / mesh.vertices_per_face(), patch);
       }
     }
-
-    /// Adds the middle of each edge to the vertices, once.
-    class Midpoints
-    {
-    public:
-      explicit Midpoints(MeshDescription &mesh)
-          : vertices(mesh.vertices)
-      {
-        numbers.reserve(mesh.cells.size() / 2);
-      }
-
-      unsigned int operator()(const unsigned int a, const unsigned int b)
-      {
-        const auto [entry, is_new] = numbers.try_emplace(
-            std::uint64_t(std::min(a, b)) << 32 | std::max(a, b), vertices.size());
-        if (is_new)
-        {
-          Coordinates point = scaled(0.5, vertices[a]);
-          add_scaled(point, 0.5, vertices[b]);
-          vertices.push_back(point);
-        }
-        return entry->second;
-      }
-
-    private:
-      std::vector<Coordinates> &vertices;
-      std::unordered_map<std::uint64_t, unsigned int> numbers;
-    };
 
     /// Cuts each line in two or each triangle in four. The pieces keep its label.
     void split_flat(const unsigned int n_corners, Midpoints &middle,

@@ -1,8 +1,6 @@
-#include <ensheat/backend/mpi_communicator.h>
 #include <ensheat/fem/discretize.h>
 #include <ensheat/fem/mesh_extract.h>
 
-#include <deal.II/distributed/tria_base.h>
 #include <deal.II/dofs/dof_tools.h>
 #include <deal.II/lac/affine_constraints.h>
 
@@ -17,28 +15,25 @@ namespace ensheat
     {
     public:
       Extractor(const dealii::DoFHandler<dim> &dof_handler, const MeshDescription &mesh,
-                const unsigned int starting_level)
+                const Communicator &mesh_ranks, const unsigned int starting_level)
           : dof_handler(dof_handler)
           , starting_level(starting_level)
-          , is_parallel(dynamic_cast<const dealii::parallel::TriangulationBase<dim> *>(
-                            &dof_handler.get_triangulation()) != nullptr)
+          , is_parallel(mesh_ranks.size() > 1)
           , relevant(is_parallel ? dealii::DoFTools::extract_locally_relevant_dofs(dof_handler)
                                  : dealii::complete_index_set(dof_handler.n_dofs()))
           , has_interior_patches(
                 std::count(mesh.patch_is_interior.begin(), mesh.patch_is_interior.end(), true) > 0)
           , dofs(dof_handler.get_fe().n_dofs_per_cell())
           , is_placed(relevant.n_elements(), false)
+          , extract(dim, false, dof_handler.get_fe().degree, mesh_ranks)
       {
         Discretization &space = extract.space;
-        space.dim = dim;
-        space.element =
-            std::make_shared<ReferenceElement>(dim, mesh.simplex, dof_handler.get_fe().degree);
+        space.n_global_cells = dof_handler.get_triangulation().n_global_active_cells();
+        space.n_global_nodes = dof_handler.n_dofs();
         space.positions.resize(relevant.n_elements());
         space.dof_indices.reserve(relevant.n_elements());
         for (const dealii::types::global_dof_index dof : relevant)
           space.dof_indices.push_back(dof);
-        space.materials.resize(1);
-        space.materials[0].element = space.element;
       }
 
       MeshExtract run() &&
@@ -59,13 +54,6 @@ namespace ensheat
 
         if (is_parallel ? triangulation.has_hanging_nodes() : has_several_levels)
           add_constraints();
-
-        if (is_parallel)
-        {
-          const auto ranks = std::make_shared<MpiCommunicator>();
-          ranks->reinit(triangulation.get_communicator(), MPI_COMM_SELF);
-          extract.ranks = ranks;
-        }
         return std::move(extract);
       }
 
@@ -113,15 +101,10 @@ namespace ensheat
 
       void add_faces(const Cell &cell, const unsigned int index)
       {
-        const unsigned int n_faces = extract.space.element->simplex ? dim + 1 : 2 * dim;
-        for (unsigned int f = 0; f < n_faces; ++f)
+        for (unsigned int f = 0; f < 2 * dim; ++f)
           if (cell->at_boundary(f))
-          {
-            // On a fully distributed mesh, the outer faces of ghosts only seem to be boundaries.
-            if (cell->face(f)->at_boundary())
-              extract.faces.push_back(
-                  {index, f, cell->face(f)->boundary_id(), cell->is_locally_owned()});
-          }
+            extract.faces.push_back(
+                {index, f, cell->face(f)->boundary_id(), cell->is_locally_owned()});
           else if (has_interior_patches &&
                    cell->face(f)->manifold_id() != dealii::numbers::flat_manifold_id)
           {
@@ -169,14 +152,16 @@ namespace ensheat
   template <int dim>
   Discretization discretize(const dealii::DoFHandler<dim> &dof_handler, const Case &input,
                             const MeshDescription &mesh, const Assignment &assignment,
-                            const unsigned int starting_level)
+                            const Communicator &mesh_ranks, const unsigned int starting_level)
   {
-    return arrange(Extractor<dim>(dof_handler, mesh, starting_level).run(), input, mesh,
+    return arrange(Extractor<dim>(dof_handler, mesh, mesh_ranks, starting_level).run(), input, mesh,
                    assignment);
   }
 
   template Discretization discretize(const dealii::DoFHandler<2> &, const Case &,
-                                     const MeshDescription &, const Assignment &, unsigned int);
+                                     const MeshDescription &, const Assignment &,
+                                     const Communicator &, unsigned int);
   template Discretization discretize(const dealii::DoFHandler<3> &, const Case &,
-                                     const MeshDescription &, const Assignment &, unsigned int);
+                                     const MeshDescription &, const Assignment &,
+                                     const Communicator &, unsigned int);
 } // namespace ensheat

@@ -1,14 +1,12 @@
 #include <ensheat/backend/mpi_communicator.h>
 #include <ensheat/base/errors.h>
 #include <ensheat/fem/coarse_mesh.h>
+#include <ensheat/fem/face_finder.h>
 #include <ensheat/fem/grid.h>
-#include <ensheat/fem/mesh_part.h>
 
-#include <deal.II/distributed/fully_distributed_tria.h>
 #include <deal.II/distributed/tria.h>
 #include <deal.II/grid/grid_tools.h>
 #include <deal.II/grid/manifold.h>
-#include <deal.II/grid/tria_description.h>
 
 #include <algorithm>
 #include <sstream>
@@ -17,9 +15,6 @@ namespace ensheat
 {
   namespace
   {
-    template <int dim>
-    using FullyDistributed = dealii::parallel::fullydistributed::Triangulation<dim>;
-
     template <int dim>
     std::vector<dealii::Point<dim>> vertices_of(const MeshDescription &mesh)
     {
@@ -61,47 +56,11 @@ namespace ensheat
       triangulation.create_triangulation(vertices_of<dim>(mesh), cells, dealii::SubCellData());
     }
 
-    /// deal.II's own way to a description would build the whole triangulation on some ranks.
-    template <int dim>
-    void create_cells(const MeshPart &part, FullyDistributed<dim> &triangulation)
-    {
-      dealii::TriangulationDescription::Description<dim, dim> description;
-      description.comm = triangulation.get_communicator();
-      description.settings = dealii::TriangulationDescription::default_setting;
-      description.smoothing = dealii::Triangulation<dim>::none;
-      description.coarse_cell_vertices = vertices_of<dim>(part.mesh);
-      description.coarse_cells = cells_of<dim>(part.mesh);
-      description.coarse_cell_index_to_coarse_cell_id.assign(part.cell_numbers.begin(),
-                                                             part.cell_numbers.end());
-      auto &infos = description.cell_infos.emplace_back(part.owners.size());
-      for (std::size_t c = 0; c < infos.size(); ++c)
-      {
-        infos[c].id = dealii::CellId(part.cell_numbers[c], {}).template to_binary<dim>();
-        infos[c].subdomain_id = infos[c].level_subdomain_id = part.owners[c];
-        infos[c].manifold_id = dealii::numbers::flat_manifold_id;
-        infos[c].manifold_line_ids.fill(dealii::numbers::flat_manifold_id);
-        infos[c].manifold_quad_ids.fill(dealii::numbers::flat_manifold_id);
-      }
-      triangulation.create_triangulation(description);
-    }
-
     /// SubCellData would need each face's vertices in order, and refuses interior boundary ids.
     template <int dim>
-    void mark_patches(const MeshDescription &mesh, const bool is_whole,
-                      dealii::Triangulation<dim> &triangulation)
+    void mark_patches(const MeshDescription &mesh, dealii::Triangulation<dim> &triangulation)
     {
-      using Key = std::array<unsigned int, 4>;
-      const unsigned int n = mesh.vertices_per_face();
-      std::vector<std::pair<Key, unsigned int>> patches(mesh.face_patches.size());
-      for (std::size_t f = 0; f < patches.size(); ++f)
-      {
-        Key key = {};
-        std::copy_n(&mesh.faces[f * n], n, key.begin());
-        std::sort(key.begin(), key.end());
-        patches[f] = {key, mesh.face_patches[f]};
-      }
-      std::sort(patches.begin(), patches.end());
-
+      const FaceFinder finder(mesh);
       bool any_interior = false;
       for (unsigned int patch = 0; patch < mesh.patch_is_interior.size(); ++patch)
         if (mesh.patch_is_interior[patch])
@@ -113,20 +72,18 @@ namespace ensheat
       for (const auto &face : triangulation.active_face_iterators())
         if (any_interior || face->at_boundary())
         {
-          Key key = {};
-          for (unsigned int v = 0; v < n; ++v)
-            key[v] = face->vertex_index(v);
-          std::sort(key.begin(), key.end());
-          const auto found = std::lower_bound(patches.begin(), patches.end(), std::pair(key, 0U));
-          const bool is_listed = found != patches.end() && found->first == key;
-          AssertThrow(is_listed || !is_whole || !face->at_boundary(),
+          FaceFinder::Vertices vertices = {};
+          for (unsigned int v = 0; v < mesh.vertices_per_face(); ++v)
+            vertices[v] = face->vertex_index(v);
+          const std::optional<unsigned int> found = finder.find(vertices);
+          AssertThrow(found || !face->at_boundary(),
                       dealii::ExcMessage("An outer face belongs to no boundary."));
-          if (!is_listed)
+          if (!found)
             continue;
           if (face->at_boundary())
-            face->set_boundary_id(found->second);
+            face->set_boundary_id(mesh.face_patches[*found]);
           else
-            face->set_manifold_id(found->second);
+            face->set_manifold_id(mesh.face_patches[*found]);
         }
     }
 
@@ -145,10 +102,8 @@ namespace ensheat
   std::unique_ptr<dealii::Triangulation<dim>> make_triangulation(const MeshDescription &mesh,
                                                                  const Communicator &mesh_ranks)
   {
-    if (mesh_ranks.size() == 1)
+    if (mesh_ranks.size() == 1 || mesh.simplex)
       return std::make_unique<dealii::Triangulation<dim>>();
-    if (mesh.simplex)
-      return std::make_unique<FullyDistributed<dim>>(library_communicator(mesh_ranks));
 
     // deal.II's MPI_InitFinalize would do this, but it insists on starting MPI itself.
     [[maybe_unused]] static const bool is_silenced = []
@@ -168,16 +123,8 @@ namespace ensheat
     const CoarseMesh coarse = make_coarse_mesh(mesh, refinements);
     try
     {
-      if (auto *split = dynamic_cast<FullyDistributed<dim> *>(&triangulation))
-      {
-        const MeshPart part =
-            take_part(coarse.mesh, split->locally_owned_subdomain(),
-                      dealii::Utilities::MPI::n_mpi_processes(split->get_communicator()));
-        create_cells(part, *split);
-        return mark_patches(part.mesh, false, triangulation);
-      }
       create_cells(coarse.mesh, triangulation);
-      mark_patches(coarse.mesh, true, triangulation);
+      mark_patches(coarse.mesh, triangulation);
       triangulation.refine_global(coarse.refinements);
     }
     catch (const dealii::ExceptionBase &error)

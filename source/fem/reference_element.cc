@@ -111,6 +111,19 @@ namespace ensheat
     return tabulate(points);
   }
 
+  std::vector<std::vector<unsigned int>> ReferenceElement::face_vertices() const
+  {
+    if (simplex && dim == 2)
+      return {{0, 1}, {1, 2}, {2, 0}};
+    if (simplex)
+      return {{0, 1, 2}, {1, 0, 3}, {0, 2, 3}, {2, 1, 3}};
+    std::vector<std::vector<unsigned int>> faces(2 * dim);
+    for (unsigned int v = 0; v < vertex_nodes.size(); ++v)
+      for (unsigned int d = 0; d < dim; ++d)
+        faces[2 * d + ((v >> d) & 1U)].push_back(v);
+    return faces;
+  }
+
   ShapeTable ReferenceElement::mapping(const std::vector<Coordinates> &points) const
   {
     ShapeTable table;

@@ -1,7 +1,9 @@
 #include <ensheat/backend/mpi_session.h>
 #include <ensheat/base/stop_signal.h>
+#include <ensheat/fem/coarse_mesh.h>
 #include <ensheat/fem/describe.h>
 #include <ensheat/fem/discretize.h>
+#include <ensheat/fem/discretize_simplices.h>
 #include <ensheat/fem/element_quadrature.h>
 #include <ensheat/fem/grid.h>
 #include <ensheat/fem/mesh_history.h>
@@ -14,9 +16,6 @@
 #include <ensheat/program/saved_matrix.h>
 #include <ensheat/program/saved_state.h>
 
-#include <deal.II/fe/fe_q.h>
-#include <deal.II/fe/fe_simplex_p.h>
-
 #include <fmt/format.h>
 
 #include <numeric>
@@ -27,14 +26,6 @@ namespace ensheat
 
   namespace
   {
-    template <int dim>
-    std::unique_ptr<FiniteElement<dim>> make_element(const bool simplex, const unsigned int degree)
-    {
-      if (simplex)
-        return std::make_unique<FE_SimplexP<dim>>(degree);
-      return std::make_unique<FE_Q<dim>>(degree);
-    }
-
     Assignment checked_assignment(const Case &input, const MeshDescription &mesh)
     {
       FaultList faults;
@@ -64,7 +55,7 @@ namespace ensheat
       , schedule(input.time.scheme == Scheme::steady ? std::vector<Stop>()
                                                      : make_schedule(input, context.members))
       , triangulation(make_triangulation<dim>(*resolution.mesh, context.ranks.mesh))
-      , fe(make_element<dim>(resolution.mesh->simplex, input.mesh.degree))
+      , fe(input.mesh.degree)
       , dof_handler(*triangulation)
       , blocks(context.members, context.ranks.members)
       , state(resolution.time)
@@ -73,8 +64,10 @@ namespace ensheat
   {
     operator_memory.reference_temperature =
         reference_temperature(input, context.members, *resolution.mesh);
-    make_grid();
+    if (!resolution.mesh->simplex)
+      make_grid();
     setup_system();
+    n_starting_cells = space.n_global_cells;
     assemble_system();
   }
 
@@ -86,21 +79,33 @@ namespace ensheat
       triangulation->set_mesh_smoothing(Triangulation<dim>::limit_level_difference_at_vertices);
     ensheat::make_grid(*resolution.mesh, resolution.refinements, *triangulation);
     starting_level = triangulation->n_global_levels() - 1;
-    n_starting_cells = triangulation->n_global_active_cells();
     check_levels(input.adaptivity, starting_level);
   }
 
-  // deal.II numbers the unknowns and finds the constraints. After this, the kernels know the mesh
-  // only through `space`.
+  // Numbers the unknowns and finds the constraints. After this, the kernels know the mesh only
+  // through `space`, and deal.II's own copy is kept only if it is to be adapted.
   template <int dim>
   void EnsembleHeatProblem<dim>::setup_system()
   {
-    dof_handler.distribute_dofs(*fe);
-    space = discretize(dof_handler, input, *resolution.mesh, assignment, starting_level);
+    const MeshDescription &mesh = *resolution.mesh;
+    if (mesh.simplex)
+      space = discretize_simplices(make_coarse_mesh(mesh, resolution.refinements).mesh, input,
+                                   assignment, context.ranks.mesh);
+    else
+    {
+      dof_handler.distribute_dofs(fe);
+      space = discretize(dof_handler, input, mesh, assignment, context.ranks.mesh, starting_level);
+    }
+
     if (input.adaptivity.levels > 0)
       forest = survey_forest(*triangulation, space, starting_level, input.adaptivity.levels,
                              context.ranks.mesh);
-    adapter.state.count(dof_handler.n_dofs(), triangulation->n_global_active_cells());
+    else
+    {
+      dof_handler.clear();
+      triangulation->clear();
+    }
+    adapter.state.count(space.n_global_nodes, space.n_global_cells);
     recorder.set_mesh(space, assignment);
   }
 
@@ -109,8 +114,7 @@ namespace ensheat
   template <int dim>
   void EnsembleHeatProblem<dim>::assemble_system()
   {
-    const Resources resources(input, resolution, context.ranks,
-                              triangulation->n_global_active_cells());
+    const Resources resources(input, resolution, context.ranks, space.n_global_cells);
     heat_operator =
         std::make_unique<HeatOperator>(space, input, assignment, blocks, resources.workload,
                                        context.ranks, context.times, operator_memory);
@@ -346,7 +350,7 @@ namespace ensheat
   template <int dim>
   double EnsembleHeatProblem<dim>::predict_memory() const
   {
-    Resources resources(input, resolution, context.ranks, triangulation->n_global_active_cells());
+    Resources resources(input, resolution, context.ranks, space.n_global_cells);
     if (context.ranks.mesh.size() == 1)
       resources.count_solver(input.solver.preconditioner, space);
     return resources.memory;

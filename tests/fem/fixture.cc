@@ -1,13 +1,13 @@
 #include "fixture.h"
 
 #include <ensheat/fem/coarse_mesh.h>
-#include <ensheat/fem/discretize.h>
 #include <ensheat/fem/grid.h>
 
 #include <deal.II/fe/fe_q.h>
-#include <deal.II/fe/fe_simplex_p.h>
 
 #include <random>
+
+#include "discretize_any.h"
 
 namespace ensheat::tests
 {
@@ -56,11 +56,9 @@ namespace ensheat::tests
       }
 
       dealii::DoFHandler<dim> dof_handler(triangulation);
-      if (fixture.mesh().simplex)
-        dof_handler.distribute_dofs(dealii::FE_SimplexP<dim>(fixture.input.mesh.degree));
-      else
+      if (!fixture.mesh().simplex)
         dof_handler.distribute_dofs(dealii::FE_Q<dim>(fixture.input.mesh.degree));
-      return discretize(dof_handler, fixture.input, fixture.mesh(), fixture.assignment);
+      return discretize_any(dof_handler, fixture.input, fixture.assignment);
     }
 
     /// Renumbers a cell's vertices by a rotation.

@@ -1,7 +1,6 @@
 // Every kernel, against the paper's equations assembled member by member with FEValues.
 
 #include <ensheat/base/threads.h>
-#include <ensheat/fem/discretize.h>
 #include <ensheat/fem/grid.h>
 #include <ensheat/fem/heat_operator.h>
 #include <ensheat/formula/parser.h>
@@ -23,6 +22,7 @@
 
 #include <gtest/gtest.h>
 
+#include "discretize_any.h"
 #include "fixture.h"
 
 using namespace ensheat;
@@ -130,6 +130,24 @@ namespace
         field[i] = initial_temperature(points[i], a);
       hanging.distribute(field);
       return field;
+    }
+
+    /// deal.II's unknown at each node. Simplices are numbered without deal.II, and found by place.
+    std::vector<std::size_t> dofs_of(const Discretization &space) const
+    {
+      if (!space.element->simplex)
+        return space.dof_indices;
+      std::vector<std::size_t> dofs;
+      for (const Coordinates &position : space.positions)
+      {
+        Point<dim> node;
+        for (unsigned int d = 0; d < dim; ++d)
+          node[d] = position[d];
+        const auto is_nearer = [&](const Point<dim> &a, const Point<dim> &b)
+        { return node.distance_square(a) < node.distance_square(b); };
+        dofs.push_back(std::min_element(points.begin(), points.end(), is_nearer) - points.begin());
+      }
+      return dofs;
     }
 
     /// Algorithm 1; or with @p implicit, backward Euler with the conductivity of that field.
@@ -281,8 +299,9 @@ namespace
     FaultList faults;
     const Assignment assignment = assign_names(input, *input.mesh.meshes[0], faults);
     faults.throw_if_any();
-    const Discretization space =
-        discretize(plain.dof_handler, input, *input.mesh.meshes[0], assignment);
+    const Discretization space = tests::discretize_any(plain.dof_handler, input, assignment);
+    ASSERT_EQ(space.n_nodes(), plain.dof_handler.n_dofs());
+    const std::vector<std::size_t> dofs = plain.dofs_of(space);
 
     Members members = {n_members, n_members, 1, 1, {}};
     for (std::size_t member = 0; member < n_members; ++member)
@@ -305,7 +324,7 @@ namespace
     {
       const dealii::Vector<double> field = plain.initial(member_value(member));
       for (std::size_t node = 0; node < space.n_nodes(); ++node)
-        at(start, member, node) = field[space.dof_indices[node]];
+        at(start, member, node) = field[dofs[node]];
     }
     const Stage stage = euler_stage(start, step);
     if (scheme == Scheme::ensemble_euler)
@@ -317,7 +336,7 @@ namespace
     {
       dealii::Vector<double> ours(space.n_nodes());
       for (std::size_t node = 0; node < space.n_nodes(); ++node)
-        ours[space.dof_indices[node]] = at(end, member, node);
+        ours[dofs[node]] = at(end, member, node);
       dealii::Vector<double> error =
           plain.solve(member_value(member), scheme == Scheme::ensemble_euler ? nullptr : &ours);
       error -= ours;

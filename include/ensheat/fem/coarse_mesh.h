@@ -4,7 +4,7 @@
 
 namespace ensheat
 {
-  /// The cells to hand to deal.II, and how often it is to refine them.
+  /// The cells to start from, and how often deal.II is to refine them.
   struct CoarseMesh
   {
     /// With vertices, cells and faces, also for a box.
@@ -13,7 +13,6 @@ namespace ensheat
   };
 
   /// deal.II refines hypercubes faster than it connects them, so their box starts as coarse as it
-  /// can. Simplices get their final size here: deal.II's refinement would flatten tetrahedra, and
-  /// is not available once they are split among ranks.
+  /// can. Simplices get their final size here: deal.II's refinement would flatten tetrahedra.
   CoarseMesh make_coarse_mesh(const MeshDescription &mesh, unsigned int refinements);
 } // namespace ensheat

@@ -23,7 +23,7 @@ namespace ensheat
   struct MaterialCells : ElementList
   {
     std::vector<unsigned int> zones;
-    /// deal.II's active_cell_index() of each.
+    /// deal.II's active_cell_index() of each hypercube.
     std::vector<unsigned int> active_indices;
   };
 
@@ -42,7 +42,7 @@ namespace ensheat
     bool interior = false;
   };
 
-  /// What deal.II knows about the mesh and its unknowns, as flat arrays for the kernels.
+  /// The mesh and its unknowns, as flat arrays for the kernels.
   /// Nodes are numbered free, then fixed, then hanging, each in the order in which cells meet them.
   struct Discretization
   {
@@ -54,8 +54,12 @@ namespace ensheat
     bool axisymmetric = false;
     std::shared_ptr<const ReferenceElement> element;
 
+    /// Over all ranks.
+    std::size_t n_global_cells = 0;
+    std::size_t n_global_nodes = 0;
+
     std::vector<Coordinates> positions;
-    /// deal.II's index of each node.
+    /// Each node's number in the whole mesh, the same on all ranks.
     std::vector<std::size_t> dof_indices;
     std::size_t n_free = 0;
     /// For each fixed node, the patch whose temperature it takes. Where patches meet, the one whose

@@ -7,8 +7,8 @@
 
 namespace ensheat
 {
-  /// Collective: an empty triangulation of the kind that @p mesh needs. For several ranks it is a
-  /// parallel::distributed one of hypercubes, or a parallel::fullydistributed one of simplices.
+  /// Collective: an empty triangulation, which is a parallel::distributed one if several ranks
+  /// share a mesh of hypercubes.
   template <int dim>
   std::unique_ptr<dealii::Triangulation<dim>> make_triangulation(const MeshDescription &mesh,
                                                                  const Communicator &mesh_ranks);

@@ -4,11 +4,9 @@
 #include <ensheat/fem/discretization.h>
 #include <ensheat/model/assignment.h>
 
-#include <memory>
-
 namespace ensheat
 {
-  /// What discretize() reads from a DoFHandler, still in deal.II's order.
+  /// A mesh and its nodes as they were read or numbered, before arrange() orders them.
   struct MeshExtract
   {
     struct Face
@@ -16,9 +14,11 @@ namespace ensheat
       unsigned int cell;
       unsigned int number;
       unsigned int patch;
-      /// An interior face is seen from both sides, and listed from one.
+      /// Only one cell of one rank lists a face. The others need it for the nodes that it fixes.
       bool listed;
     };
+
+    MeshExtract(unsigned int dim, bool simplex, unsigned int degree, const Communicator &ranks);
 
     /// Has a node for every locally relevant unknown, positions for those on vertices, and one
     /// list of cells: first the owned ones, then the ghosts.
@@ -32,7 +32,7 @@ namespace ensheat
     SparseMatrix constraints;
     std::vector<unsigned int> hanging_nodes;
     /// Those that share the mesh.
-    std::shared_ptr<const Communicator> ranks = std::make_shared<Communicator>();
+    const Communicator &ranks;
   };
 
   /// The material of each owned cell. Throws InputError as discretize() does.

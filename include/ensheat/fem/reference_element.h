@@ -41,6 +41,9 @@ namespace ensheat
     /// The (multi)linear functions that map the reference cell, one for each of vertex_nodes.
     ShapeTable mapping(const std::vector<Coordinates> &points) const;
 
+    /// The vertices of each face, with the faces in deal.II's order.
+    std::vector<std::vector<unsigned int>> face_vertices() const;
+
     unsigned int dim;
     bool simplex;
     unsigned int degree;

@@ -5,7 +5,7 @@
 #include <ensheat/program/recorder.h>
 
 #include <deal.II/dofs/dof_handler.h>
-#include <deal.II/fe/fe.h>
+#include <deal.II/fe/fe_q.h>
 #include <deal.II/grid/tria.h>
 
 namespace ensheat
@@ -55,9 +55,9 @@ namespace ensheat
     const Assignment assignment;
     const std::vector<Stop> schedule;
 
-    /// A parallel one if the mesh is split among ranks.
+    /// A parallel one if the mesh is split among ranks. Simplices need none, and leave it empty.
     const std::unique_ptr<dealii::Triangulation<dim>> triangulation;
-    const std::unique_ptr<dealii::FiniteElement<dim>> fe;
+    const dealii::FE_Q<dim> fe;
     dealii::DoFHandler<dim> dof_handler;
 
     /// Of the mesh that make_grid() leaves, beyond which no cell is coarsened.
