@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cstring>
 #include <map>
-#include <numeric>
 
 namespace ensheat
 {
@@ -63,21 +62,21 @@ namespace ensheat
   void add_element_matrix(const unsigned int *nodes, const unsigned int n_nodes,
                           const double *local, SparseMatrix &matrix)
   {
-    // With the nodes in rising order, one walk along a row finds all its entries.
+    // A row is bisected for all nodes at once, with no branch that depends on them.
     constexpr unsigned int most_nodes = 125;
-    unsigned int order[most_nodes];
-    std::iota(order, order + n_nodes, 0);
-    std::sort(order, order + n_nodes,
-              [&](const auto i, const auto j) { return nodes[i] < nodes[j]; });
+    unsigned int places[most_nodes];
     for (unsigned int i = 0; i < n_nodes; ++i)
     {
-      std::size_t k = matrix.row_start[nodes[i]];
+      const std::size_t start = matrix.row_start[nodes[i]];
+      const unsigned int *const columns = &matrix.columns[start];
+      unsigned int length = matrix.row_start[nodes[i] + 1] - start;
+      for (unsigned int j = 0, half = length / 2; j < n_nodes; ++j)
+        places[j] = half * (columns[half] <= nodes[j]);
+      for (length -= length / 2; length > 1; length -= length / 2)
+        for (unsigned int j = 0, half = length / 2; j < n_nodes; ++j)
+          places[j] += half * (columns[places[j] + half] <= nodes[j]);
       for (unsigned int j = 0; j < n_nodes; ++j)
-      {
-        while (matrix.columns[k] != nodes[order[j]])
-          ++k;
-        matrix.values[k] += local[i * n_nodes + order[j]];
-      }
+        matrix.values[start + places[j]] += local[i * n_nodes + j];
     }
   }
 

@@ -3,6 +3,7 @@
 #include <ensheat/input/raw_mesh.h>
 
 #include <algorithm>
+#include <cstdint>
 #include <numeric>
 
 namespace ensheat
@@ -14,49 +15,88 @@ namespace ensheat
       return mesh.simplex ? mesh.dim + 1 : 2 * mesh.dim;
     }
 
-    /// Tells apart the two directions in which a face's vertices can be listed.
-    bool runs_upwards(const unsigned int *face, const unsigned int n)
+    /// For each face, which of the two directions its vertices are listed in.
+    std::vector<bool> directions_of(const std::vector<unsigned int> &faces, const unsigned int n)
     {
-      const unsigned int lowest = std::min_element(face, face + n) - face;
-      return n == 2 ? lowest == 0 : face[(lowest + 1) % n] < face[(lowest + n - 1) % n];
+      std::vector<bool> runs_upwards(faces.size() / n);
+      for (std::size_t f = 0; f < runs_upwards.size(); ++f)
+      {
+        const unsigned int *const face = &faces[f * n];
+        const unsigned int lowest = std::min_element(face, face + n) - face;
+        runs_upwards[f] =
+            n == 2 ? lowest == 0
+                   : face[lowest + 1 == n ? 0 : lowest + 1] < face[(lowest == 0 ? n : lowest) - 1];
+      }
+      return runs_upwards;
+    }
+
+    /// Has no branch that depends on the numbers, which would mostly be mispredicted.
+    void sort_few(const unsigned int *numbers, const unsigned int n, unsigned int *sorted)
+    {
+      for (unsigned int i = 0; i < n; ++i)
+      {
+        unsigned int largest = numbers[i];
+        for (unsigned int j = 0; j < i; ++j)
+        {
+          const unsigned int other = sorted[j];
+          sorted[j] = std::min(other, largest);
+          largest = std::max(other, largest);
+        }
+        sorted[i] = largest;
+      }
+    }
+
+    /// Finds the equal ones among @p n records: a list's number, then all but its lowest vertex.
+    void match_records(const unsigned int *records, const std::size_t n, const unsigned int width,
+                       std::vector<const unsigned int *> &table, std::vector<unsigned int> &first)
+    {
+      unsigned int n_bits = 1;
+      while ((std::size_t(1) << n_bits) < 4 * n)
+        ++n_bits;
+      table.assign(std::size_t(1) << n_bits, nullptr);
+      for (const unsigned int *record = records; record != records + n * width; record += width)
+      {
+        const auto differs = [&](const unsigned int *other)
+        { return std::mismatch(record + 1, record + width, other + 1).first != record + width; };
+        std::uint64_t hash = 0;
+        for (unsigned int i = 1; i < width; ++i)
+          hash = (hash + record[i]) * 0x9e3779b97f4a7c15ULL;
+        std::size_t place = hash >> (64 - n_bits);
+        while (table[place] != nullptr && differs(table[place]))
+          place = (place + 1) & (table.size() - 1);
+        if (table[place] == nullptr)
+          table[place] = record;
+        first[record[0]] = table[place][0];
+      }
     }
   } // namespace
 
-  std::vector<unsigned int> first_equal_lists(std::vector<unsigned int> lists,
+  std::vector<unsigned int> first_equal_lists(const std::vector<unsigned int> &lists,
                                               const unsigned int width,
                                               const std::size_t n_vertices)
   {
-    const std::size_t n = lists.size() / width;
-    const auto list = [&](const std::size_t i) { return lists.data() + i * width; };
-
     // Bucketing by the lowest vertex leaves only a few lists to compare with each other.
+    const std::size_t n = lists.size() / width;
     std::vector<unsigned int> starts(n_vertices + 1);
     for (std::size_t i = 0; i < n; ++i)
-    {
-      std::sort(list(i), list(i + 1));
-      ++starts[*list(i)];
-    }
+      ++starts[*std::min_element(&lists[i * width], &lists[i * width] + width)];
     std::partial_sum(starts.begin(), starts.end(), starts.begin());
-    std::vector<unsigned int> order(n);
-    for (std::size_t i = 0; i < n; ++i)
-      order[--starts[*list(i)]] = i;
 
-    const auto precedes = [&](const unsigned int a, const unsigned int b)
+    std::vector<unsigned int> records(lists.size());
+    for (std::size_t i = n; i-- > 0;)
     {
-      const auto [in_a, in_b] = std::mismatch(list(a), list(a + 1), list(b));
-      return in_a == list(a + 1) ? a < b : *in_a < *in_b;
-    };
-    std::vector<unsigned int> first(n);
-    for (std::size_t v = 0; v < n_vertices; ++v)
-    {
-      std::sort(order.begin() + starts[v], order.begin() + starts[v + 1], precedes);
-      for (std::size_t k = starts[v]; k < starts[v + 1]; ++k)
-      {
-        const unsigned int i = order[k];
-        const bool repeats = k > starts[v] && std::equal(list(i), list(i + 1), list(order[k - 1]));
-        first[i] = repeats ? first[order[k - 1]] : i;
-      }
+      const unsigned int *const list = &lists[i * width];
+      unsigned int *const record =
+          &records[std::size_t(--starts[*std::min_element(list, list + width)]) * width];
+      sort_few(list, width, record);
+      record[0] = i;
     }
+
+    std::vector<unsigned int> first(n);
+    std::vector<const unsigned int *> table;
+    for (std::size_t v = 0; v < n_vertices; ++v)
+      match_records(records.data() + std::size_t(starts[v]) * width, starts[v + 1] - starts[v],
+                    width, table, first);
     return first;
   }
 
@@ -101,6 +141,7 @@ namespace ensheat
       return cell;
     };
 
+    const std::vector<bool> directions = directions_of(faces, width);
     std::vector<bool> shared(n_parts * per_cell);
     const unsigned int *folded = nullptr;
     for (std::size_t f = 0; f < shared.size(); ++f)
@@ -114,8 +155,7 @@ namespace ensheat
                         ". Parts of the geometry overlap: join them (in Gmsh, with "
                         "BooleanFragments) and mesh it again.");
       shared[first[f]] = true;
-      if (folded == nullptr &&
-          runs_upwards(face, width) == runs_upwards(&faces[std::size_t(first[f]) * width], width))
+      if (folded == nullptr && directions[f] == directions[first[f]])
         folded = face;
 
       const unsigned int a = root(f / per_cell), b = root(first[f] / per_cell);

@@ -5,8 +5,8 @@
 namespace ensheat
 {
   /// For each list of @p width vertices, the first list that has the same vertices in any order.
-  std::vector<unsigned int> first_equal_lists(std::vector<unsigned int> lists, unsigned int width,
-                                              std::size_t n_vertices);
+  std::vector<unsigned int> first_equal_lists(const std::vector<unsigned int> &lists,
+                                              unsigned int width, std::size_t n_vertices);
 
   /// The vertices of each face of each cell, going around the face as seen from outside.
   std::vector<unsigned int> faces_of_cells(const MeshDescription &mesh);
