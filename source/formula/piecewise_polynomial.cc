@@ -1,161 +1,20 @@
-#include <ensheat/base/lanes.h>
+#include <ensheat/formula/piece_locators.h>
 #include <ensheat/formula/piecewise_polynomial.h>
 
 #include <algorithm>
 #include <limits>
+#include <numeric>
 
 namespace ensheat
 {
+  using namespace piece_locators;
+
   namespace
   {
-    constexpr std::size_t widest_window = 64;
-
-    /// The last of @p n pieces that starts at or below x, or else the first. It has no branch to
-    /// mispredict.
-    std::size_t search(const double *starts, std::size_t n, const double x)
-    {
-      std::size_t piece = 0;
-      while (n > 1)
-      {
-        const std::size_t half = n / 2;
-        piece += starts[piece + half] <= x ? half : 0;
-        n -= half;
-      }
-      return piece;
-    }
-
-    // A locator finds each lane's piece among the n that a batch touches, and then picks that
-    // piece's entry from any column, which it has loaded once for the batch. Nearby points and
-    // members mostly touch very few pieces.
-
-    struct OnePiece
-    {
-      using Column = Lanes;
-
-      OnePiece(const double *, std::size_t) {}
-      static Column load(const double *entries) { return Lanes(*entries); }
-      void locate(const Lanes &) {}
-      Lanes pick(const Column &column) const { return column; }
-    };
-
-    struct TwoPieces
-    {
-      using Column = std::array<Lanes, 2>;
-
-      TwoPieces(const double *starts, std::size_t)
-          : second_start(starts[1])
-      {
-      }
-
-      static Column load(const double *entries) { return {Lanes(entries[0]), Lanes(entries[1])}; }
-      void locate(const Lanes &x) { is_second = second_start <= x; }
-      Lanes pick(const Column &column) const
-      {
-        return xsimd::select(is_second, column[1], column[0]);
-      }
-
-      Lanes second_start;
-      LaneMask is_second = LaneMask(false);
-    };
-
-    struct ManyPieces
-    {
-      using Column = const double *;
-
-      static Column load(const double *entries) { return entries; }
-
-      /// The lanes bisect in step, so that their loads overlap.
-      void locate(const Lanes &x)
-      {
-        pieces = {};
-        for (std::size_t left = n; left > 1; left -= left / 2)
-#pragma GCC unroll 8
-          for (unsigned int l = 0; l < n_lanes; ++l)
-            pieces[l] += std::size_t(starts[pieces[l] + left / 2] <= lane(x, l)) * (left / 2);
-      }
-
-      Lanes pick(Column column) const
-      {
-        return gather(column, std::make_index_sequence<n_lanes>());
-      }
-
-      template <std::size_t... l>
-      Lanes gather(Column column, std::index_sequence<l...>) const
-      {
-        return Lanes{column[pieces[l]]...};
-      }
-
-      const double *starts;
-      std::size_t n;
-      std::array<std::size_t, n_lanes> pieces = {};
-    };
-
-#ifdef __AVX512F__
-    /// Bisects by permuting registers, which xsimd 8 cannot express.
-    template <unsigned int width>
-    struct Window
-    {
-      using Column = std::array<Lanes, width / 8>;
-
-      Window(const double *first_start, const std::size_t n)
-          : starts(load(first_start))
-      {
-        const Lanes numbers = {0., 1., 2., 3., 4., 5., 6., 7.};
-        for (unsigned int i = 0; i < starts.size(); ++i)
-          starts[i] = xsimd::select(numbers + Lanes(8. * i) < Lanes(double(n)), starts[i],
-                                    Lanes(std::numeric_limits<double>::infinity()));
-        middle_start = Lanes(lane(starts[width / 16], width / 2 % 8));
-      }
-
-      static Column load(const double *entries)
-      {
-        Column column;
-#pragma GCC unroll 8
-        for (unsigned int i = 0; i < column.size(); ++i)
-          column[i] = Lanes::load_unaligned(entries + 8 * i);
-        return column;
-      }
-
-      [[gnu::always_inline]] void locate(const Lanes &x)
-      {
-        pieces = _mm512_maskz_mov_epi64(_mm512_cmp_pd_mask(middle_start, x, _CMP_LE_OQ),
-                                        _mm512_set1_epi64(width / 2));
-#pragma GCC unroll 5
-        for (unsigned int half = width / 4; half > 0; half /= 2)
-        {
-          const __m512i trial = _mm512_add_epi64(pieces, _mm512_set1_epi64(half));
-          const __mmask8 reached =
-              _mm512_cmp_pd_mask(permute<width>(starts.data(), trial), x, _CMP_LE_OQ);
-          pieces = _mm512_mask_mov_epi64(pieces, reached, trial);
-        }
-      }
-
-      [[gnu::always_inline]] Lanes pick(const Column &column) const
-      {
-        return permute<width>(column.data(), pieces);
-      }
-
-      template <unsigned int size>
-      [[gnu::always_inline]] static __m512d permute(const Lanes *column, const __m512i indices)
-      {
-        if constexpr (size == 8)
-          return _mm512_permutexvar_pd(indices, column[0]);
-        else if constexpr (size == 16)
-          return _mm512_permutex2var_pd(column[0], indices, column[1]);
-        else
-          return _mm512_mask_blend_pd(_mm512_test_epi64_mask(indices, _mm512_set1_epi64(size / 2)),
-                                      permute<size / 2>(column, indices),
-                                      permute<size / 2>(column + size / 16, indices));
-      }
-
-      Column starts;
-      Lanes middle_start;
-      __m512i pieces = _mm512_setzero_si512();
-    };
-#endif
+    constexpr double infinity = std::numeric_limits<double>::infinity();
 
     /// NaN is passed over.
-    std::pair<double, double> range_of(const std::size_t n, const double *x)
+    LaneLimits limits_of(const std::size_t n, const double *x)
     {
       const auto widen = [](Lanes &least, Lanes &greatest, const double *entries)
       {
@@ -163,7 +22,6 @@ namespace ensheat
         least = xsimd::select(entry < least, entry, least);
         greatest = xsimd::select(entry > greatest, entry, greatest);
       };
-      constexpr double infinity = std::numeric_limits<double>::infinity();
       // Four chains, from four parts of the array, hide the latency of each.
       Lanes least[4] = {infinity, infinity, infinity, infinity};
       Lanes greatest[4] = {-infinity, -infinity, -infinity, -infinity};
@@ -175,16 +33,26 @@ namespace ensheat
       for (std::size_t i = 4 * quarter; i < n; ++i)
         widen(least[0], greatest[0], x + i * n_lanes);
 
-      const Lanes low = xsimd::min(xsimd::min(least[0], least[1]), xsimd::min(least[2], least[3]));
-      const Lanes high =
-          xsimd::max(xsimd::max(greatest[0], greatest[1]), xsimd::max(greatest[2], greatest[3]));
-      std::pair<double, double> range = {infinity, -infinity};
-      for (unsigned int l = 0; l < n_lanes; ++l)
-        range = {std::min(range.first, lane(low, l)), std::max(range.second, lane(high, l))};
-      return range;
+      return {
+          xsimd::min(xsimd::min(least[0], least[1]), xsimd::min(least[2], least[3])),
+          xsimd::max(xsimd::max(greatest[0], greatest[1]), xsimd::max(greatest[2], greatest[3]))};
     }
 
+    std::pair<double, double> over_all_lanes(const LaneLimits &limits)
+    {
+      std::pair<double, double> range = {infinity, -infinity};
+      for (unsigned int l = 0; l < n_lanes; ++l)
+        range = {std::min(range.first, lane(limits.least, l)),
+                 std::max(range.second, lane(limits.greatest, l))};
+      return range;
+    }
   } // namespace
+
+  Lanes PiecewisePolynomial::Buckets::place_of(const Lanes &x) const
+  {
+    const Lanes place = (x - Lanes(origin)) * Lanes(per_unit);
+    return xsimd::select(place > Lanes(0.), xsimd::min(place, Lanes(last_place)), Lanes(0.));
+  }
 
   PiecewisePolynomial::PiecewisePolynomial(const std::vector<Piece> &pieces)
       : n_pieces(pieces.size())
@@ -202,6 +70,22 @@ namespace ensheat
       for (unsigned int k = 0; k <= degree; ++k)
         columns[(2 + k) * n_pieces + i] = pieces[i].coefficients[k];
     }
+    if (n_pieces > 2)
+      fill_buckets();
+  }
+
+  void PiecewisePolynomial::fill_buckets()
+  {
+    constexpr std::size_t buckets_per_piece = 4;
+    const std::size_t n_buckets = buckets_per_piece * n_pieces;
+    buckets.origin = columns[1];
+    buckets.per_unit = std::min(n_buckets / (columns[n_pieces - 1] - columns[1]),
+                                std::numeric_limits<double>::max());
+    buckets.last_place = n_buckets - 1;
+    buckets.pieces.assign(n_buckets + 1, 0);
+    for (std::size_t i = 1; i < n_pieces; ++i)
+      ++buckets.pieces[int(lane(buckets.place_of(Lanes(columns[i])), 0)) + 1];
+    std::partial_sum(buckets.pieces.begin(), buckets.pieces.end(), buckets.pieces.begin());
   }
 
   std::size_t PiecewisePolynomial::piece_at(const double x) const
@@ -210,19 +94,17 @@ namespace ensheat
   }
 
   template <typename Locator>
-  void PiecewisePolynomial::evaluate_with(const std::size_t first_piece,
-                                          const std::size_t last_piece, const std::size_t n,
-                                          const double *x, double *values, double *slopes) const
+  [[gnu::noinline]] void PiecewisePolynomial::evaluate_with(Locator locator, const double *starts,
+                                                            const std::size_t n, const double *x,
+                                                            double *values, double *slopes) const
   {
-    const double *starts = &columns[first_piece];
-    Locator locator = {starts, last_piece - first_piece + 1};
-    const auto origins = Locator::load(starts + n_pieces);
-    const auto highest = Locator::load(starts + (2 + degree) * n_pieces);
-    const auto next = Locator::load(starts + (1 + degree) * n_pieces);
+    const auto origins = locator.load(starts + n_pieces);
+    const auto highest = locator.load(starts + (2 + degree) * n_pieces);
+    const auto next = locator.load(starts + (1 + degree) * n_pieces);
     const unsigned int n_lower = degree - 1;
     std::array<typename Locator::Column, highest_degree - 1> lower;
     for (unsigned int k = 0; k < n_lower; ++k)
-      lower[k] = Locator::load(starts + (2 + k) * n_pieces);
+      lower[k] = locator.load(starts + (2 + k) * n_pieces);
 
     for (std::size_t i = 0; i < n * n_lanes; i += n_lanes)
     {
@@ -248,18 +130,18 @@ namespace ensheat
     // A constant end piece keeps its value at infinity. Lanes make this round as a batch does.
     constexpr double largest = std::numeric_limits<double>::max();
     const Lanes finite(std::clamp(x, -largest, largest));
-    const std::size_t piece = piece_at(x);
     Lanes value;
     Lanes slope;
-    evaluate_with<OnePiece>(piece, piece, 1, as_doubles(&finite), as_doubles(&value),
-                            as_doubles(&slope));
+    evaluate_with(OnePiece(), &columns[piece_at(x)], 1, as_doubles(&finite), as_doubles(&value),
+                  as_doubles(&slope));
     return {lane(value, 0), lane(slope, 0)};
   }
 
   std::pair<double, double> PiecewisePolynomial::evaluate(const std::size_t n, const double *x,
                                                           double *values, double *slopes) const
   {
-    const auto range = range_of(n, x);
+    const LaneLimits limits = limits_of(n, x);
+    const auto range = over_all_lanes(limits);
     if (std::isinf(range.first) || std::isinf(range.second))
     {
       for (std::size_t i = 0; i < n * n_lanes; ++i)
@@ -274,23 +156,37 @@ namespace ensheat
     }
 
     const std::size_t first = piece_at(range.first);
-    const std::size_t last = piece_at(range.second);
-    if (last == first)
-      evaluate_with<OnePiece>(first, last, n, x, values, slopes);
-    else if (last == first + 1)
-      evaluate_with<TwoPieces>(first, last, n, x, values, slopes);
+    const std::size_t n_touched = piece_at(range.second) + 1 - first;
+    const double *const starts = &columns[first], *const all = columns.data();
+    const auto with = [&](const auto &locator, const double *counted_from)
+    {
+      evaluate_with(locator, counted_from, n, x, values, slopes);
+      return range;
+    };
+    if (n_touched == 1)
+      return with(OnePiece(), starts);
+    if (n_touched == 2)
+      return with(TwoPieces(starts), starts);
 #ifdef __AVX512F__
-    else if (last < first + 8)
-      evaluate_with<Window<8>>(first, last, n, x, values, slopes);
-    else if (last < first + 16)
-      evaluate_with<Window<16>>(first, last, n, x, values, slopes);
-    else if (last < first + 32)
-      evaluate_with<Window<32>>(first, last, n, x, values, slopes);
-    else if (last < first + widest_window)
-      evaluate_with<Window<widest_window>>(first, last, n, x, values, slopes);
+    if (n_touched <= 8)
+      return with(Window<8>(starts, n_touched), starts);
+    if (n_touched <= 16)
+      return with(Window<16>(starts, n_touched), starts);
 #endif
-    else
-      evaluate_with<ManyPieces>(first, last, n, x, values, slopes);
-    return range;
+    const ManyPieces many = {all, buckets};
+    const LaneSpans spans(many, limits);
+    if (spans.widest <= 2)
+      return with(OwnPieces<2>(all, spans), all);
+    if (spans.widest <= 4)
+      return with(OwnPieces<4>(all, spans), all);
+    if (spans.widest <= 8)
+      return with(OwnPieces<8>(all, spans), all);
+#ifdef __AVX512F__
+    if (n_touched <= 32)
+      return with(Window<32>(starts, n_touched), starts);
+    if (n_touched <= widest_window)
+      return with(Window<widest_window>(starts, n_touched), starts);
+#endif
+    return with(many, all);
   }
 } // namespace ensheat

@@ -1,4 +1,5 @@
 #include <ensheat/formula/evaluator.h>
+#include <ensheat/formula/piecewise_polynomial.h>
 
 #include <gtest/gtest.h>
 #include <rapidcheck/gtest.h>
@@ -134,6 +135,43 @@ TEST(Evaluator, InterpolatesTablesOfEverySize)
       ASSERT_EQ(values[i], row * row + (2 * row + 1) * (inside - row)) << n_rows << " rows";
     }
   }
+}
+
+TEST(Evaluator, InterpolatesGradedTablesForMembersFarApart)
+{
+  // The rows (i^3, i) crowd at the start. Each member stays near a row of its own.
+  constexpr unsigned int n_rows = 400, n_points = 61;
+  std::vector<double> cubes, numbers;
+  for (unsigned int i = 0; i < n_rows; ++i)
+  {
+    cubes.push_back(std::pow(i, 3));
+    numbers.push_back(i);
+  }
+  const Table table("s", cubes, numbers, Table::Outside::hold);
+  for (const double gap : {0., 3., 6., 55., 140.})
+    for (const double span : {0.5, 1.5, 3.5, 7.5, 12., 90.})
+    {
+      LaneVector arguments(n_points), expected(n_points), values(n_points);
+      for (unsigned int q = 0; q < n_points; ++q)
+        for (unsigned int l = 0; l < n_lanes; ++l)
+        {
+          const double place = l * gap + span * (q * 7 % n_points) / n_points - 0.25;
+          const double row = std::floor(place);
+          lane(arguments[q], l) = row * row * row + (place - row) * (3 * row * (row + 1) + 1);
+          lane(expected[q], l) = std::clamp(place, 0., n_rows - 1.);
+        }
+      // A failed member must not disturb the others.
+      for (const bool has_failed : {false, true})
+      {
+        for (unsigned int q = 0; has_failed && q < n_points; ++q)
+          lane(arguments[q], 0) = NAN;
+        table.pieces().evaluate(n_points, as_doubles(arguments.data()), as_doubles(values.data()),
+                                nullptr);
+        for (unsigned int q = 0; q < n_points; ++q)
+          for (unsigned int l = has_failed; l < n_lanes; ++l)
+            ASSERT_NEAR(lane(values[q], l), lane(expected[q], l), 1e-11) << gap << ", " << span;
+      }
+    }
 }
 
 TEST(Evaluator, ReportsOnlyTablesInBranchesThatAreTaken)

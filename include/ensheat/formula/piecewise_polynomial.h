@@ -1,5 +1,7 @@
 #pragma once
 
+#include <ensheat/base/lanes.h>
+
 #include <array>
 #include <cstddef>
 #include <utility>
@@ -39,16 +41,36 @@ namespace ensheat
     std::pair<double, double> evaluate(std::size_t n, const double *x, double *values,
                                        double *slopes) const;
 
-    std::size_t memory_consumption() const { return columns.size() * sizeof(double); }
+    std::size_t memory_consumption() const
+    {
+      return columns.size() * sizeof(double) + buckets.pieces.size() * sizeof(unsigned int);
+    }
+
+    /// Equal intervals of x, which lead to a piece without a search.
+    struct Buckets
+    {
+      /// Its whole part is the bucket's number. It never falls as x rises, and is zero for NaN.
+      Lanes place_of(const Lanes &x) const;
+
+      double origin = 0;
+      double per_unit = 0;
+      double last_place = 0;
+      /// Bucket b meets the pieces from pieces[b] to pieces[b + 1].
+      std::vector<unsigned int> pieces;
+    };
 
   private:
+    void fill_buckets();
+
+    /// @p starts is the place in `columns` from which the locator counts pieces.
     template <typename Locator>
-    void evaluate_with(std::size_t first_piece, std::size_t last_piece, std::size_t n,
-                       const double *x, double *values, double *slopes) const;
+    void evaluate_with(Locator locator, const double *starts, std::size_t n, const double *x,
+                       double *values, double *slopes) const;
 
     std::size_t n_pieces;
     unsigned int degree = 1;
     /// The starts, the origins, the coefficients of each power, and room for reading past them.
     std::vector<double> columns;
+    Buckets buckets;
   };
 } // namespace ensheat
