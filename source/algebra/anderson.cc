@@ -24,7 +24,6 @@ namespace ensheat
 
     Lanes widen(const Floats values)
     {
-
 #ifdef __AVX512F__
       return _mm512_cvtps_pd(values); // GCC 12 would convert in two halves.
 #else

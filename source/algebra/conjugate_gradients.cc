@@ -132,13 +132,13 @@ namespace ensheat
     const Lanes zero(0.);
 
     // Unit residuals keep single precision in range. The blocks collect the solution, which starts
-    // as zero, or as not a number where the right-hand side is not finite.
+    // as zero, or as not a number where the right-hand side is too large to be scaled.
     const LanePair norm = over_ranks(l1_norms<width>(blocks, ranges));
     std::array<LaneMask, width> active;
     LanePair scale, start;
     for (unsigned int b = 0; b < width; ++b)
     {
-      const LaneMask finite = norm[b] <= Lanes(std::numeric_limits<double>::max());
+      const LaneMask finite = norm[b] <= Lanes(1 / std::numeric_limits<double>::min());
       active[b] = finite & (norm[b] >= Lanes(std::numeric_limits<double>::min()));
       scale[b] = Lanes(1.) / norm[b];
       start[b] = xsimd::select(finite, zero, Lanes(std::numeric_limits<double>::quiet_NaN()));

@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <cmath>
 #include <complex>
+#include <utility>
 
 namespace ensheat
 {
@@ -56,6 +57,7 @@ namespace ensheat
       void add(const Exposure &next)
       {
         exposure = next;
+        arguments.time = exposure.from;
         largest_power = 0;
         if (exposure.from == exposure.to)
           return keep(sample(0, 1, 1));

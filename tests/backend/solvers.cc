@@ -112,11 +112,12 @@ namespace
   {
     const LinearSystem system = assemble({2, 24});
     const auto solver = solver_for(GetParam(), system);
-    Blocks plain(system, 2), mixed(system, 2);
+    Blocks plain(system, 3), mixed(system, 3);
     for (Lanes &entry : mixed.values[0])
       lane(entry, 0) = 0;
     lane(mixed.values[0][7], 1) = NAN;
     lane(mixed.values[1][7], 0) = INFINITY;
+    lane(mixed.values[2][7], 0) = 1e308;
     plain.solve(*solver, 1e-6);
     mixed.solve(*solver, 1e-6);
 
@@ -126,6 +127,7 @@ namespace
     {
       ASSERT_EQ(lane(mixed.values[0][i], 0), 0);
       ASSERT_EQ(lane(mixed.values[1][i], 1), lane(plain.values[1][i], 1));
+      ASSERT_EQ(lane(mixed.values[2][i], 1), lane(plain.values[2][i], 1));
     }
   }
 
