@@ -35,6 +35,16 @@ namespace ensheat
       return {std::max(at_least, n * (15 * std::cbrt(n) - 130)), 10 * n * n};
     }
 
+    /// A body fills in at least as much as the cubes that it can be cut into.
+    FactorEstimate least_factor(const SolverWorkload &workload)
+    {
+      SolverWorkload cube = workload;
+      cube.n_rows = std::max(2., std::min(workload.n_rows, workload.n_cube_rows));
+      const FactorEstimate each = estimate_factor(cube);
+      const double n_cubes = workload.n_rows / cube.n_rows;
+      return {n_cubes * each.n_entries, n_cubes * each.n_flops};
+    }
+
     double matrix_memory(const double n_rows, const double n_entries)
     {
       return 8 * n_rows + 12 * n_entries;
@@ -93,12 +103,19 @@ namespace ensheat
 
   bool is_worth_analyzing(const SolverWorkload &workload, const double n_entries)
   {
-    const FactorEstimate factor = estimate_factor(workload);
+    const auto has_a_chance = [&](const FactorEstimate &factor)
+    { return prefers_cholesky(workload, n_entries, factor.n_entries / 2, factor.n_flops / 4); };
     const double analysis = 300 * workload.n_rows + 50 * n_entries;
-    return prefers_cholesky(workload, n_entries, factor.n_entries / 2, factor.n_flops / 4) ||
-           20 * analysis <
-               multigrid_cost(workload.n_rows, n_entries, workload.degree, workload.tolerance)
-                   .total(workload);
+    const SolverCost multigrid =
+        multigrid_cost(workload.n_rows, n_entries, workload.degree, workload.tolerance);
+    return has_a_chance(estimate_factor(workload)) ||
+           (has_a_chance(least_factor(workload)) && 20 * analysis < multigrid.total(workload));
+  }
+
+  double least_cholesky_memory(const SolverWorkload &workload)
+  {
+    return cholesky_memory(workload.n_rows, workload.n_rows * entries_per_row(workload),
+                           least_factor(workload).n_entries);
   }
 
   double predict_solver_memory(const PreconditionerKind kind, const SolverWorkload &workload)

@@ -50,6 +50,16 @@ namespace ensheat
       return {n_cells, n_dofs};
     }
 
+    /// Of a cube that fits into the mesh. One from a file may be a thin shell.
+    double unknowns_in_thickest_cube(const Case &input, const Resolution &resolution)
+    {
+      const MeshDescription &mesh = *resolution.mesh;
+      const double cells =
+          mesh.box ? *std::min_element(mesh.box->cells.begin(), mesh.box->cells.begin() + mesh.dim)
+                   : 1;
+      return std::pow(std::ldexp(cells, resolution.refinements) * input.mesh.degree + 1, mesh.dim);
+    }
+
     double expected_steps(const TimeSettings &time)
     {
       if (time.scheme == Scheme::steady)
@@ -80,7 +90,7 @@ namespace ensheat
       return levels + peak + frame;
     }
 
-    /// deal.II's mesh, the flat copy of it, and our matrices. The constants are fitted to
+    /// The flat mesh, our matrices, and deal.II's mesh if it is kept. The constants are fitted to
     /// measurements of the peak; tests/benchmarks checks them.
     double mesh_memory(const Case &input, const MeshDescription &mesh, const double n_cells,
                        const double n_dofs)
@@ -92,8 +102,7 @@ namespace ensheat
       const double row_length = !mesh.simplex   ? std::pow(k + 2, mesh.dim)
                                 : mesh.dim == 2 ? 2.5 + 4.5 * k
                                                 : 1 + 14 * k;
-      const double triangulation =
-          mesh.dim == 2 ? (mesh.simplex ? 190 : 210) : (mesh.simplex ? 420 : 620);
+      const double triangulation = input.adaptivity.levels == 0 ? 0 : mesh.dim == 2 ? 210 : 620;
       const bool curved = input.mesh.axisymmetric || (!mesh.box && !mesh.simplex);
       const double metrics = 4. * mesh.dim * (mesh.dim + 1) * (curved ? nodes_per_cell : 1);
       return n_cells * (triangulation + metrics + 4 * nodes_per_cell + 24) +
@@ -144,6 +153,7 @@ namespace ensheat
     workload.degree = input.mesh.degree;
     workload.simplex = mesh.simplex;
     workload.n_rows = own_dofs;
+    workload.n_cube_rows = unknowns_in_thickest_cube(input, resolution);
     workload.n_blocks = n_blocks;
     workload.n_solves = !sweeps ? n_steps : n_steps * (is_nonlinear(input) ? 8 : 3);
     workload.n_setups = time.tolerance ? 20 : sweeps && is_nonlinear(input) ? 3 : 1;
@@ -157,6 +167,14 @@ namespace ensheat
       kind = PreconditionerKind::amg;
     solver_memory = predict_solver_memory(kind, workload);
     memory += solver_memory;
+  }
+
+  Resources Resources::with_least_factor() const
+  {
+    Resources least = *this;
+    least.solver_memory = least_cholesky_memory(workload);
+    least.memory += least.solver_memory - solver_memory;
+    return least;
   }
 
   void Resources::count_solver(const PreconditionerKind kind, const Discretization &space)

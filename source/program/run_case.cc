@@ -303,7 +303,12 @@ namespace ensheat
     if (!ranks)
       return finished;
     Resources resources(input, finest, *ranks);
-    run_together([&] { resources.require_memory(input); });
+    // A factor that the user asks for may fit although its estimate does not, and is then counted.
+    const bool must_count = input.solver.preconditioner == PreconditionerKind::cholesky &&
+                            ranks->mesh.size() == 1 && n_levels(input) == 1 &&
+                            ranks->all.max<double>(resources.memory > resources.available) > 0;
+    run_together(
+        [&] { (must_count ? resources.with_least_factor() : resources).require_memory(input); });
     if (!command_line.member)
       members = draw_members(input.ensemble);
     for (const std::string &warning : stray_laser_warnings(input, members))
@@ -318,6 +323,11 @@ namespace ensheat
     for (const std::string &warning : input.warnings)
       context.warn(warning);
     announce_unphysical_draws(context);
+    if (must_count && !command_line.check)
+    {
+      resources.memory = make_problem(context, finest)->predict_memory();
+      run_together([&] { resources.require_memory(input); });
+    }
     if (!command_line.check)
       return Runner(context, command_line.resume, quiet).run();
 
@@ -329,6 +339,7 @@ namespace ensheat
       if (level + 1 == n_levels(input))
         resources.memory = problem->predict_memory();
     }
+    run_together([&] { resources.require_memory(input); });
     if (command_line.resume)
     {
       std::optional<OutputFolder> no_folder;

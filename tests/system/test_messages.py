@@ -1,8 +1,9 @@
 """What the program tells its user: warnings, refusals, and the lines of a run."""
 import re
+import subprocess
 import unittest
 
-from harness import ROOT, ProgramTest
+from harness import ROOT, ProgramTest, command
 
 MESHES = ROOT / "tests" / "data" / "meshes"
 
@@ -153,6 +154,23 @@ class Studies(ProgramTest):
     def test_too_many_levels_for_the_memory(self):
         result = self.run_case(PLATE, code=2, settings={"Convergence/Levels": 20})
         self.assertRegex(result.stderr, "Level 20 of this study .* Lower Convergence/Levels")
+
+    def test_a_factor_is_judged_by_its_true_size(self):
+        def run(cells, *arguments):
+            case = self.write("bar.prm", PLATE)
+            words = command(case, self.scratch / "output", "--threads", "1", *arguments, settings={
+                "Mesh/Size": "1, 1, 1", "Mesh/Cells": cells, "Time/End": 0.25,
+                "Solver/Preconditioner": "cholesky", "Output/Fields": "none"})
+            return subprocess.run(["prlimit", f"--data={10**9}", *words], capture_output=True,
+                                  text=True)
+
+        # As many unknowns in a cube would have a factor of more than 1 GB.
+        for arguments in (["--check"], []):
+            cube = run("55, 55, 55", *arguments)
+            self.assertEqual(cube.returncode, 2, cube.stderr)
+            self.assertIn("of memory", cube.stderr)
+            bar = run("20000, 2, 2", *arguments)
+            self.assertEqual(bar.returncode, 0, bar.stderr)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,8 @@ namespace ensheat
     unsigned int degree = 1;
     bool simplex = false;
     double n_rows = 0;
+    /// Those of the largest square or cube that is known to fit into the body.
+    double n_cube_rows = 1;
     /// Blocks of members on this rank.
     double n_blocks = 1;
     /// Expected solves for each block, expected set-ups, and the tolerance of a solve.
@@ -33,6 +35,9 @@ namespace ensheat
   /// The peak bytes of such a solver, its matrix and all threads' workspaces included, from the
   /// workload alone, as if the body were a square or a cube.
   double predict_solver_memory(PreconditionerKind kind, const SolverWorkload &workload);
+
+  /// The same for the smallest Cholesky factor that the body could have, if it is slender.
+  double least_cholesky_memory(const SolverWorkload &workload);
 
   /// The same for the solver that make_solver() would choose for this pattern, and its true factor.
   double count_solver_memory(PreconditionerKind kind, SolverWorkload workload,

@@ -19,6 +19,10 @@ namespace ensheat
     /// The same for a mesh that is about to be made during the run. Throws RunError.
     void require_memory_to_refine() const;
 
+    /// The same with the smallest Cholesky factor that the mesh could have. The usual estimate is
+    /// that of a cube, far above that of a slender body.
+    Resources with_least_factor() const;
+
     /// Corrects `memory` for the solver that this whole mesh would get, and the size of its factor.
     void count_solver(PreconditionerKind kind, const Discretization &space);
 
