@@ -4,14 +4,15 @@ from measure import PULSE_STEP, Bench, Records, nanoseconds_each, stepping_secon
 from targets import Targets
 from variants import melt_pool, on_gmsh_mesh, tabulated
 
-# Variants, the cases that they are held against, and whether the target covers the set-up too. It
-# cannot for six times as many cells, since deal.II connects them in a time that grows with those.
-COMPARISONS = (("2D, Gmsh triangles", "pulse_2d", True),
-               ("2D, tabulated conductivity", "pulse_2d", True),
-               ("3D, Gmsh hexahedra", "pulse_3d", True),
-               ("3D, Gmsh tetrahedra", "3D, box of tetrahedra", True),
-               ("3D, Gmsh tetrahedra", "pulse_3d", False),
-               ("3D, tabulated conductivity", "pulse_3d", True))
+# Variants, and the cases that they are held against.
+COMPARISONS = (("2D, Gmsh triangles", "pulse_2d"),
+               ("2D, Gmsh quadrilaterals", "pulse_2d"),
+               ("2D, table of 21 rows", "pulse_2d"),
+               ("2D, table of 201 rows", "pulse_2d"),
+               ("3D, Gmsh hexahedra", "pulse_3d"),
+               ("3D, Gmsh tetrahedra", "pulse_3d"),
+               ("3D, Gmsh tetrahedra", "3D, box of tetrahedra"),
+               ("3D, table of 21 rows", "pulse_3d"))
 VARIANT_COST = 1.5
 
 ENSEMBLES = (1, 2, 4, 8, 16, 32, 64, 160, 640)
@@ -26,12 +27,15 @@ def measure_generality(bench: Bench) -> Records:
     return bench.time({
         "pulse_2d": bench.pulse_2d(),
         "2D, Gmsh triangles": on_gmsh_mesh(bench, "triangles"),
-        "2D, tabulated conductivity": tabulated(bench.pulse_2d()),
+        "2D, Gmsh quadrilaterals": on_gmsh_mesh(bench, "quadrilaterals"),
+        "2D, table of 21 rows": tabulated(bench.pulse_2d()),
+        "2D, table of 201 rows": tabulated(bench.pulse_2d(), 201),
+        "2D, table of 2001 rows": tabulated(bench.pulse_2d(), 2001),
         "2D, power law": bench.pulse_2d().set("Material/Conductivity", "50 + 100 * T^(-1.3)"),
         "2D, degree 2": bench.pulse_2d(128).set("Mesh/Degree", 2),
         "2D, one member": bench.pulse_2d().members(1),
         "pulse_3d": bench.pulse_3d(),
-        "3D, tabulated conductivity": tabulated(bench.pulse_3d()),
+        "3D, table of 21 rows": tabulated(bench.pulse_3d()),
         "3D, box of tetrahedra": bench.pulse_3d().set("Mesh/Cell type", "simplex"),
         "3D, Gmsh tetrahedra": on_gmsh_mesh(bench, "tetrahedra"),
         "3D, Gmsh hexahedra": on_gmsh_mesh(bench, "hexahedra"),
@@ -50,13 +54,12 @@ def describe_generality(records: Records, targets: Targets) -> str:
               f"{run['seconds']:.2f}", f"{stepping[label]:.1f}", f"{whole[label]:.1f}"]
              for label, run in records.items()]
     ratios = []
-    for label, baseline, with_setup in COMPARISONS:
+    for label, baseline in COMPARISONS:
         of_steps, of_all = (cost[label] / cost[baseline] for cost in (stepping, whole))
-        _, target, verdict = targets.at_most(
-            f"{label} against {baseline}", max(of_steps, of_all) if with_setup else of_steps,
-            VARIANT_COST)
-        ratios.append([label, baseline, f"{of_steps:.2f}", f"{of_all:.2f}",
-                       f"{'both' if with_setup else 'stepping'} {target}", verdict])
+        _, target, verdict = targets.at_most(f"{label} against {baseline}", max(of_steps, of_all),
+                                             VARIANT_COST)
+        ratios.append([label, baseline, f"{of_steps:.2f}", f"{of_all:.2f}", f"both {target}",
+                       verdict])
     return (table(["case", "unknowns", "members", "steps", "seconds", "ns, stepping",
                    "ns, whole process"], costs) + "\n\n"
             + table(["case", "against", "ratio, stepping", "ratio, whole process", "target", ""],

@@ -10,7 +10,9 @@ from variants import melt_pool, on_gmsh_mesh
 BYTES_PER_MEMBER = {"ensemble euler": 24, "second order": 48}
 # The smaller ensemble already fills the workspace that does not grow with the members.
 ENSEMBLES = (64, 192)
-MILLION = "3D hexahedra, a million unknowns"
+MILLIONS = {f"a million unknowns on {cells}, {scheme}": (cell_type, scheme)
+            for cells, cell_type in (("hexahedra", "hypercube"), ("tetrahedra", "simplex"))
+            for scheme in BYTES_PER_MEMBER}
 MILLION_GIGABYTES = 4
 PREDICTION_TOLERANCE = 0.3
 
@@ -42,7 +44,8 @@ def jobs(bench: Bench) -> dict[str, Job]:
         "3D bar": bench.box(bench.pulse_3d(), 400, 16, 16),
         "3D plate": bench.box(bench.pulse_3d(), 128, 128, 4),
         "3D melt pool, frames and report": melt_pool(bench).set("Time/End", 2.5e-4),
-        MILLION: bench.pulse_3d(99).steps(2).members(16)}
+        **{label: bench.pulse_3d(99).steps(4).members(16).set("Mesh/Cell type", cell_type)
+           .set("Time/Scheme", scheme) for label, (cell_type, scheme) in MILLIONS.items()}}
 
 
 def predicted_bytes(bench: Bench, job: Job) -> float:
@@ -70,10 +73,8 @@ def describe(records: Records, targets: Targets) -> str:
                 / (many["members"] - few["members"]) / many["dofs"])
         name = f"bytes for each further member and unknown, `{scheme}`"
         limits.append([name, *targets.at_most(name, each, limit)])
-    large = records[MILLION]
-    name = f"{large['dofs']:,.0f} unknowns in 3D with {large['members']:.0f} members"
-    limits.append([name, *targets.at_most(name, large["peak_bytes"] / 1e9, MILLION_GIGABYTES,
-                                          " GB")])
+    limits += [[label, *targets.at_most(label, records[label]["peak_bytes"] / 1e9,
+                                        MILLION_GIGABYTES, " GB")] for label in MILLIONS]
 
     predictions = []
     for label, record in records.items():
