@@ -131,7 +131,8 @@ namespace ensheat
       mesh.cell_zones = std::move(zones);
     }
 
-    /// Meshers list cells in no useful order, in which deal.II mostly waits for memory.
+    /// Meshers list cells in no useful order, in which numbering their edges mostly waits for
+    /// memory.
     void sort_by_place(MeshDescription &mesh)
     {
       std::vector<unsigned int> numbers(mesh.vertices.size());
