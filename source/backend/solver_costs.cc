@@ -114,8 +114,10 @@ namespace ensheat
 
   double least_cholesky_memory(const SolverWorkload &workload)
   {
+    // Fixed boundaries and a good ordering can save a part of the estimate.
+    constexpr double margin = 0.6;
     return cholesky_memory(workload.n_rows, workload.n_rows * entries_per_row(workload),
-                           least_factor(workload).n_entries);
+                           margin * least_factor(workload).n_entries);
   }
 
   double predict_solver_memory(const PreconditionerKind kind, const SolverWorkload &workload)

@@ -167,11 +167,16 @@ namespace ensheat
       kind = PreconditionerKind::amg;
     solver_memory = predict_solver_memory(kind, workload);
     memory += solver_memory;
+    // Each rank numbers all simplices before it keeps its own, and frees them before the rest.
+    if (mesh.simplex && ranks.mesh.size() > 1)
+      memory =
+          std::max(memory, program_and_libraries + n_cells * (input.mesh.degree == 1 ? 80 : 200));
   }
 
   Resources Resources::with_least_factor() const
   {
     Resources least = *this;
+    least.is_lower_bound = true;
     least.solver_memory = least_cholesky_memory(workload);
     least.memory += least.solver_memory - solver_memory;
     return least;
@@ -208,10 +213,11 @@ namespace ensheat
       throw InputError(
           input.mesh.where,
           fmt::format(
-              "{} needs about {} of memory{}, for {:.3g} unknowns and {} members, but "
+              "{} needs {} {} of memory{}, for {:.3g} unknowns and {} members, but "
               "there are {}. {} a coarser mesh, fewer members or steps, or several machines.",
-              subject, format_bytes(memory), all_ranks().size() > 1 ? " on each rank" : "", n_dofs,
-              n_runs_for(input.ensemble), format_bytes(available), remedy));
+              subject, is_lower_bound ? "at least" : "about", format_bytes(memory),
+              all_ranks().size() > 1 ? " on each rank" : "", n_dofs, n_runs_for(input.ensemble),
+              format_bytes(available), remedy));
     if (std::max(n_dofs, n_cells) > most_unknowns)
       throw InputError(
           input.mesh.where,

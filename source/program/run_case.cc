@@ -70,6 +70,14 @@ namespace ensheat
                          format_bytes(resources.memory), each, format_bytes(finest.memory));
     }
 
+    /// A factor that the user asks for may fit although its estimate does not. It can be counted
+    /// beforehand if the run has only one mesh, and each rank has all of it.
+    bool can_count_factor(const Case &input, const ProcessGrid &ranks)
+    {
+      return input.solver.preconditioner == PreconditionerKind::cholesky &&
+             ranks.mesh.size() == 1 && n_levels(input) == 1 && input.adaptivity.levels == 0;
+    }
+
     /// Names the members that fail before anything is solved.
     void announce_unphysical_draws(const RunContext &context)
     {
@@ -303,9 +311,7 @@ namespace ensheat
     if (!ranks)
       return finished;
     Resources resources(input, finest, *ranks);
-    // A factor that the user asks for may fit although its estimate does not, and is then counted.
-    const bool must_count = input.solver.preconditioner == PreconditionerKind::cholesky &&
-                            ranks->mesh.size() == 1 && n_levels(input) == 1 &&
+    const bool must_count = can_count_factor(input, *ranks) &&
                             ranks->all.max<double>(resources.memory > resources.available) > 0;
     run_together(
         [&] { (must_count ? resources.with_least_factor() : resources).require_memory(input); });

@@ -32,6 +32,7 @@ namespace ensheat
     bool count_is_exact;
     /// The peak for one process, in bytes.
     double memory;
+    bool is_lower_bound = false;
     /// The part of it that the solver takes.
     double solver_memory;
     /// This process's share of its machine's memory.
