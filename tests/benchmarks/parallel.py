@@ -32,6 +32,8 @@ def measure(bench: Bench) -> Records:
         tasks[f"{name}, threads"] = partial(bench.run, job, cores, threads=2)
         if shutil.which(MPIRUN[0]):
             tasks[f"{name}, ranks"] = partial(bench.run, job, cores, launcher=MPIRUN)
+            tasks[f"{name}, split"] = partial(bench.run, job.set("Solver/Ranks per mesh", 2), cores,
+                                              launcher=MPIRUN)
     return bench.medians(tasks, key=stepping_seconds)
 
 
@@ -54,4 +56,8 @@ def describe(records: Records, targets: Targets) -> str:
             rows.append(["", f"two {kind}", f"{seconds:.2f}",
                          *targets.at_least(f"{name} on two {kind}", alone / seconds,
                                            SPEEDUP * min(1, alone / paired))])
+        if split := records.get(f"{name}, split"):
+            seconds = stepping_seconds(split)
+            rows.append(["", "two ranks, split mesh", f"{seconds:.2f}", f"{alone / seconds:.2f}",
+                         "", ""])
     return table(["case", "run as", "stepping, s", "speed-up", "target", ""], rows)
