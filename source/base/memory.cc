@@ -1,6 +1,7 @@
 #include <ensheat/base/memory.h>
 
 #include <fmt/format.h>
+#include <malloc.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -42,6 +43,16 @@ namespace ensheat
       if (rlimit limit; getrlimit(resource, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY)
         bytes = std::min(bytes, double(limit.rlim_cur));
     return bytes;
+  }
+
+  void release_freed_memory()
+  {
+#if defined(__GLIBC__) && __GLIBC_MINOR__ >= 33
+    // Less is not worth the time that it takes to get the pages again.
+    constexpr std::size_t least_bytes = 500'000'000;
+    if (mallinfo2().fordblks >= least_bytes)
+      malloc_trim(0);
+#endif
   }
 
   std::string format_bytes(double bytes)

@@ -1,5 +1,6 @@
 #include <ensheat/algebra/field_passes.h>
 #include <ensheat/backend/split_solver.h>
+#include <ensheat/base/memory.h>
 #include <ensheat/fem/assembly.h>
 #include <ensheat/fem/fault_finder.h>
 #include <ensheat/fem/heat_operator.h>
@@ -221,6 +222,7 @@ namespace ensheat
     CondensedMatrix matrix = condense(space, pattern);
     fixed_rows = std::move(matrix.fixed_rows);
     shared_solver->set_matrix(std::move(matrix.free));
+    release_freed_memory();
     ++memory.n_matrix_setups;
     // Or the wait for the slowest rank would be timed as a part of the next phase.
     ranks.members.max(0.);

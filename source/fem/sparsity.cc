@@ -79,7 +79,7 @@ namespace ensheat
       matrix.row_start.resize(n_rows + 1);
       std::vector<unsigned int> last_row(n_rows, -1U);
       std::vector<unsigned int> found(n_rows + xsimd::batch<unsigned int>::size);
-      // An upper bound; pages that are never written cost nothing.
+      // An upper bound. Its unused end is given up below, or it would hold on to freed pages.
       std::size_t capacity = n_rows;
       for (const ElementList *list : lists)
         capacity += list->nodes.size() * list->element->n_nodes();
@@ -105,6 +105,7 @@ namespace ensheat
         matrix.columns.resize(matrix.row_start[row + 1]);
         sort_into(found.data(), n_found, matrix.columns.data() + matrix.row_start[row]);
       }
+      matrix.columns.shrink_to_fit();
       matrix.values.assign(matrix.columns.size(), 0.);
       return matrix;
     }

@@ -9,6 +9,10 @@ namespace ensheat
   /// equally by @p n_processes.
   double available_memory(unsigned int n_processes = 1);
 
+  /// Gives the gaps in the heap back to the system, if they are large. SuperLU_DIST, which deal.II
+  /// links, tells the allocator to keep all that is freed.
+  void release_freed_memory();
+
   /// "1.2 GB"
   std::string format_bytes(double bytes);
 } // namespace ensheat
