@@ -6,6 +6,9 @@ set(ENSHEAT_MARCH "" CACHE STRING "The processor to build for, as for -march; em
 option(ENSHEAT_WERROR "Treat warnings as errors" OFF)
 option(ENSHEAT_SANITIZE "Use the address and undefined-behaviour sanitizers" OFF)
 option(ENSHEAT_TESTS "Build the tests" OFF)
+# Library headers take half the time of a file on its own. So private names are unique in a folder.
+option(CMAKE_UNITY_BUILD "Compile each folder as one unit" ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Release, RelWithDebInfo or Debug" FORCE)
@@ -13,7 +16,6 @@ endif()
 
 include(cmake/compiler.cmake)
 include(cmake/dependencies.cmake)
-include(cmake/precompiled_headers.cmake)
 
 # Each folder of source/ is a library that may use only the ones named after it.
 function(ensheat_folder name)
@@ -22,7 +24,6 @@ function(ensheat_folder name)
   add_library(ensheat_${name} STATIC ${sources})
   list(TRANSFORM ARGN PREPEND ensheat_)
   target_link_libraries(ensheat_${name} PUBLIC ensheat_options ${ARGN})
-  ensheat_use_precompiled_headers(ensheat_${name})
   file(GLOB extras CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/source/${name}/*.cmake)
   foreach(extra ${extras})
     include(${extra})

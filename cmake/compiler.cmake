@@ -6,14 +6,6 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
 
-find_program(CCACHE ccache)
-if(CCACHE)
-  # Relative paths let checkouts in different folders share one cache.
-  set(CMAKE_CXX_COMPILER_LAUNCHER
-      ${CMAKE_COMMAND} -E env CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} CCACHE_NOHASHDIR=1
-      CCACHE_SLOPPINESS=pch_defines,time_macros,include_file_mtime,include_file_ctime ${CCACHE})
-endif()
-
 add_library(ensheat_options INTERFACE)
 target_include_directories(ensheat_options INTERFACE ${PROJECT_SOURCE_DIR}/include)
 target_compile_options(ensheat_options INTERFACE -Wall -Wextra -ffp-contract=fast -fno-math-errno)
@@ -44,7 +36,19 @@ elseif(NOT ENSHEAT_PORTABLE)
   check_cxx_compiler_flag(-march=native ENSHEAT_HAS_MARCH_NATIVE)
   if(ENSHEAT_HAS_MARCH_NATIVE)
     target_compile_options(ensheat_options INTERFACE -march=native)
+    execute_process(COMMAND ${CMAKE_CXX_COMPILER} -march=native -dM -E -x c++ /dev/null
+                    OUTPUT_VARIABLE native_macros)
   endif()
+endif()
+
+find_program(CCACHE ccache)
+if(CCACHE)
+  # Relative paths let checkouts in different folders share one cache. Unlike processors must not,
+  # and ccache does not know what "native" means.
+  string(MD5 processor "${native_macros}")
+  set(CMAKE_CXX_COMPILER_LAUNCHER
+      ${CMAKE_COMMAND} -E env CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} CCACHE_NOHASHDIR=1
+      CCACHE_NAMESPACE=ensheat-${processor} ${CCACHE})
 endif()
 
 # The default linker takes many seconds over deal.II's hundred libraries.

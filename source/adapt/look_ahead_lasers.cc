@@ -12,7 +12,7 @@ namespace ensheat
   namespace
   {
     /// The error of interpolation that a beam's flux may have, as a share of its peak.
-    constexpr double allowed_share = 1e-2;
+    constexpr double allowed_share_of_peak = 1e-2;
 
     /// A place that a beam heats: its position, then its radius and its depth.
     using Footprint = std::array<double, 5>;
@@ -98,7 +98,7 @@ namespace ensheat
       const unsigned int degree = look.space.degree;
       const double error =
           std::min(1., interpolation_constant(degree) * std::pow(steepness, degree + 1));
-      return decay < std::log(error / (allowed_share * look.tolerance_factor));
+      return decay < std::log(error / (allowed_share_of_peak * look.tolerance_factor));
     }
 
     void descend(const LookAhead &look, const Forest::StartingCell &start, const CellKey &key,

@@ -7,7 +7,7 @@ namespace ensheat
   namespace
   {
     /// The sweeps read more arrays at once than the processor prefetches by itself.
-    constexpr std::ptrdiff_t rows_ahead = 24;
+    constexpr std::ptrdiff_t sweep_rows_ahead = 24;
 
     using Forward = SingleRows::View<1>;
     using Backward = SingleRows::View<-1>;
@@ -30,8 +30,8 @@ namespace ensheat
           for (std::size_t i = ranges.start(range), end = ranges.start(range + 1); i < end; ++i)
           {
             down_plan.prefetch(i, x);
-            __builtin_prefetch(x + i + rows_ahead);
-            __builtin_prefetch(weight + i + 4 * rows_ahead);
+            __builtin_prefetch(x + i + sweep_rows_ahead);
+            __builtin_prefetch(weight + i + 4 * sweep_rows_ahead);
             const Singles value = rows.gather(2 * i, x, Singles(weight[i]) * rhs(i));
             x[i] = value;
             rows.scatter(2 * i + 1, value, x);
@@ -77,7 +77,7 @@ namespace ensheat
           const Forward prolongation(seam_prolongation);
           for (std::size_t k = seam_start[range]; k < seam_start[range + 1]; ++k)
           {
-            __builtin_prefetch(x + seam_rows[std::min(k + rows_ahead, seam_rows.size() - 1)]);
+            __builtin_prefetch(x + seam_rows[std::min(k + sweep_rows_ahead, seam_rows.size() - 1)]);
             seam[k] = x[seam_rows[k]];
             x[seam_rows[k]] = prolongation.gather(k, x, seam[k]);
           }
@@ -117,7 +117,7 @@ namespace ensheat
           for (std::size_t i = ranges.start(range + 1), begin = ranges.start(range); i-- > begin;)
           {
             up_plan.prefetch(i, x);
-            __builtin_prefetch(x + i - rows_ahead);
+            __builtin_prefetch(x + i - sweep_rows_ahead);
             const Singles value = rows.gather(i, x, x[i]);
             x[i] = value;
             deliver(i, value);

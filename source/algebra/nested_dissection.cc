@@ -1,9 +1,9 @@
 #include <ensheat/algebra/nested_dissection.h>
 #include <ensheat/algebra/separator.h>
+#include <ensheat/base/constants.h>
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <numeric>
 
 namespace ensheat
@@ -87,7 +87,7 @@ namespace ensheat
 
       struct Cut
       {
-        double cost = std::numeric_limits<double>::infinity();
+        double cost = infinity;
         const Span *span = nullptr;
         float start = 0;
         float scale = 0;

@@ -1,7 +1,7 @@
 #include <ensheat/algebra/strong_couplings.h>
+#include <ensheat/base/constants.h>
 
 #include <algorithm>
-#include <limits>
 
 namespace ensheat
 {
@@ -11,7 +11,7 @@ namespace ensheat
     bool is_strong(const double coupling, const double largest_here, const double largest_there)
     {
       const auto [smaller, larger] = std::minmax(largest_here, largest_there);
-      if (larger == std::numeric_limits<double>::infinity())
+      if (larger == infinity)
         return false;
       // A row without any would drop out of the coarse levels, and constants with it.
       if (coupling > 0.999 * smaller)
@@ -36,7 +36,7 @@ namespace ensheat
       }
       row_sum[i] = std::max(sum, 0.);
       const bool is_dominated = negative_sum <= 0.5 * row_sum[i];
-      largest[i] = is_dominated ? std::numeric_limits<double>::infinity() : maximum;
+      largest[i] = is_dominated ? infinity : maximum;
     }
     halo.update(largest.data());
 

@@ -1,8 +1,8 @@
+#include <ensheat/base/constants.h>
 #include <ensheat/base/control_group.h>
 
 #include <algorithm>
 #include <fstream>
-#include <limits>
 #include <string>
 #include <vector>
 
@@ -12,7 +12,7 @@ namespace ensheat
   {
     using std::filesystem::path;
 
-    constexpr double no_limit = std::numeric_limits<double>::infinity();
+    constexpr double no_limit = infinity;
 
     /// The folders of this process's groups and of their ancestors, whose limits hold for it too.
     /// A container may see its own group as the topmost folder, and none of the others.

@@ -1,3 +1,4 @@
+#include <ensheat/base/constants.h>
 #include <ensheat/formula/bytecode.h>
 #include <ensheat/formula/instruction.h>
 #include <ensheat/formula/lane_functions.h>
@@ -16,8 +17,6 @@ namespace ensheat
     using Arrays = Instruction::Arrays;
     using Kernel = Instruction::Kernel;
     using Kind = Instruction::Kind;
-
-    constexpr double infinity = std::numeric_limits<double>::infinity();
 
     /// Lets the C library compute the chosen lanes.
     [[gnu::noinline]] Lanes mend(const Lanes &values, const LaneBits chosen,

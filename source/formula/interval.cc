@@ -1,16 +1,14 @@
+#include <ensheat/base/constants.h>
 #include <ensheat/formula/interval.h>
 #include <ensheat/formula/lattice_table.h>
 #include <ensheat/formula/piecewise_polynomial.h>
 
 #include <algorithm>
-#include <limits>
 
 namespace ensheat
 {
   namespace
   {
-    constexpr double infinity = std::numeric_limits<double>::infinity();
-    constexpr double pi = 3.141592653589793;
     constexpr Interval anything = {-infinity, infinity, true};
     constexpr Interval nothing = {infinity, -infinity, true};
 

@@ -1,3 +1,4 @@
+#include <ensheat/base/constants.h>
 #include <ensheat/base/errors.h>
 #include <ensheat/formula/node.h>
 #include <ensheat/formula/parser.h>
@@ -10,8 +11,6 @@ namespace ensheat
   namespace
   {
     using Token = Scanner::Token;
-
-    constexpr double pi = 3.141592653589793238462643383279502884;
 
     /// heaviside is the one function that is no operation: it is 0 <= x.
     const std::map<std::string_view, Operation> &functions()

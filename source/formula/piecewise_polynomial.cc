@@ -1,3 +1,4 @@
+#include <ensheat/base/constants.h>
 #include <ensheat/formula/piece_locators.h>
 #include <ensheat/formula/piecewise_polynomial.h>
 
@@ -11,7 +12,6 @@ namespace ensheat
 
   namespace
   {
-    constexpr double infinity = std::numeric_limits<double>::infinity();
 
     /// NaN is passed over.
     LaneLimits limits_of(const std::size_t n, const double *x)

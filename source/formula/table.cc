@@ -1,8 +1,8 @@
+#include <ensheat/base/constants.h>
 #include <ensheat/formula/piecewise_polynomial.h>
 #include <ensheat/formula/table.h>
 
 #include <algorithm>
-#include <limits>
 #include <stdexcept>
 
 namespace ensheat
@@ -48,8 +48,8 @@ namespace ensheat
 
   std::pair<double, double> Table::allowed_range() const
   {
-    const double margin = outside == Outside::error ? 1e-6 * (abscissae.back() - abscissae.front())
-                                                    : std::numeric_limits<double>::infinity();
+    const double margin =
+        outside == Outside::error ? 1e-6 * (abscissae.back() - abscissae.front()) : infinity;
     return {abscissae.front() - margin, abscissae.back() + margin};
   }
 

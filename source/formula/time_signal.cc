@@ -1,3 +1,4 @@
+#include <ensheat/base/constants.h>
 #include <ensheat/formula/calculus.h>
 #include <ensheat/formula/switches.h>
 #include <ensheat/formula/time_signal.h>
@@ -10,7 +11,6 @@ namespace ensheat
 {
   namespace
   {
-    constexpr double infinity = std::numeric_limits<double>::infinity();
 
     /// How far a function may stray from its chord, as a share of its swing.
     constexpr double allowed_share = 0.1;

@@ -15,7 +15,6 @@ namespace ensheat
 {
   namespace
   {
-    using Kind = Pattern::Kind;
 
     std::string numbers_text(const std::vector<double> &numbers)
     {
@@ -150,19 +149,20 @@ namespace ensheat
 
       std::string value_of(const Subsection &subsection, const Entry &entry, const Setting *setting)
       {
-        const Kind kind = setting                                 ? setting->pattern.kind
-                          : subsection.section->title == "Limits" ? Kind::number
-                                                                  : Kind::formula;
-        if (kind == Kind::formula || (entry.key == "Step" && setting && mentions_time(entry)))
+        const Pattern::Kind kind = setting                                 ? setting->pattern.kind
+                                   : subsection.section->title == "Limits" ? Pattern::Kind::number
+                                                                           : Pattern::Kind::formula;
+        if (kind == Pattern::Kind::formula ||
+            (entry.key == "Step" && setting && mentions_time(entry)))
           return formula_text(entry);
-        if (kind == Kind::number || kind == Kind::numbers)
+        if (kind == Pattern::Kind::number || kind == Pattern::Kind::numbers)
         {
           std::vector<std::string> numbers;
           for (const std::string &piece : split_arguments(entry.value))
             numbers.push_back(constant_text(piece));
           return join(numbers);
         }
-        if (kind != Kind::path && kind != Kind::paths)
+        if (kind != Pattern::Kind::path && kind != Pattern::Kind::paths)
           return join(split_names(entry.value));
 
         std::vector<std::string> meshes;

@@ -12,7 +12,6 @@ namespace ensheat
 {
   namespace
   {
-    constexpr unsigned int on_anything = on_temperature | on_space | on_time | on_member;
 
     std::optional<Datum> checked_temperature(Reading &reading, std::optional<Datum> datum)
     {

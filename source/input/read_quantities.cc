@@ -15,8 +15,6 @@ namespace ensheat
   {
     using Kind = Measure::Kind;
 
-    constexpr unsigned int on_anything = on_temperature | on_space | on_time | on_member;
-
     const std::map<std::string, Kind> measure_kinds = {
         {"point", Kind::point},         {"average", Kind::average},
         {"integral", Kind::integral},   {"minimum", Kind::minimum},

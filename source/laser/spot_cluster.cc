@@ -1,14 +1,10 @@
+#include <ensheat/base/constants.h>
 #include <ensheat/laser/spot_cluster.h>
 #include <ensheat/space/discretization.h>
 #include <ensheat/space/line_rules.h>
 
 namespace ensheat
 {
-  namespace
-  {
-
-    constexpr double pi = 3.141592653589793;
-  } // namespace
 
   unsigned int n_gauss_points(const double radii, const double depths, const double exponent,
                               const unsigned int degree)

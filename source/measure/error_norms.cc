@@ -39,12 +39,12 @@ namespace ensheat
     }
 
     /// The cross product of two gradients.
-    LaneDirection cross(const Jet &a, const Jet &b)
+    LaneDirection cross_gradients(const Jet &a, const Jet &b)
     {
       return {a[2] * b[3] - a[3] * b[2], a[3] * b[1] - a[1] * b[3], a[1] * b[2] - a[2] * b[1]};
     }
 
-    Lanes dot(const LaneDirection &a, const Jet &b)
+    Lanes dot_gradient(const LaneDirection &a, const Jet &b)
     {
       return a[0] * b[1] + a[1] * b[2] + a[2] * b[3];
     }
@@ -219,11 +219,11 @@ namespace ensheat
         for (unsigned int i = 1; i < n; ++i)
           add_scaled(field, sums[nodes[i]] - sums[nodes[0]], shapes[g * n + i]);
 
-        const Lanes determinant = dot(cross(y, z), x);
+        const Lanes determinant = dot_gradient(cross_gradients(y, z), x);
         const Lanes inverse = 1. / determinant;
-        work.computed[index] = {field[0], inverse * dot(cross(y, z), field),
-                                inverse * dot(cross(z, x), field),
-                                inverse * dot(cross(x, y), field)};
+        work.computed[index] = {field[0], inverse * dot_gradient(cross_gradients(y, z), field),
+                                inverse * dot_gradient(cross_gradients(z, x), field),
+                                inverse * dot_gradient(cross_gradients(x, y), field)};
         work.weights[index] = rule_weights[g] * xsimd::abs(determinant);
         if (space.axisymmetric)
           work.weights[index] *= revolution_factor(space, {1, 0, 0}) * x[0];

@@ -1,5 +1,6 @@
 // Reads the keywords of a deck. abaqus_mesh.cc makes the mesh of them.
 
+#include <ensheat/base/constants.h>
 #include <ensheat/base/geometry.h>
 #include <ensheat/mesh_io/abaqus_deck.h>
 #include <ensheat/text/text.h>
@@ -19,7 +20,7 @@ namespace ensheat
     using Keyword = AbaqusLines::Keyword;
     using Part = AbaqusDeck::Part;
 
-    constexpr double degree = M_PI / 180;
+    constexpr double degree = pi / 180;
 
     Coordinates unit_vector(const Coordinates &v)
     {

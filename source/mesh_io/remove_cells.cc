@@ -14,7 +14,7 @@ namespace ensheat
 {
   namespace
   {
-    constexpr unsigned int none = -1U;
+    constexpr unsigned int unset = -1U;
 
     std::vector<bool> choose_cells(const Datum &condition, const MeshDescription &mesh)
     {
@@ -117,7 +117,7 @@ namespace ensheat
     {
       const MeshTopology topology(mesh, mesh.faces);
       const std::size_t n = topology.n_cell_faces();
-      std::vector<unsigned int> patches(n, none);
+      std::vector<unsigned int> patches(n, unset);
       for (std::size_t f = 0; f < mesh.faces.size(); ++f)
         patches[topology.first[n + f]] = mesh.face_patches[f];
       std::vector<unsigned char> n_kept(n, 0);
@@ -132,7 +132,7 @@ namespace ensheat
         const Span<const unsigned int> face = topology.faces[f];
         if (n_kept[f] == 1 && !topology.is_outer[f])
           patches[f] = opened(patches[f], shape_with_corners(mesh.dim - 1, face.size()));
-        if (n_kept[f] == 0 || patches[f] == none)
+        if (n_kept[f] == 0 || patches[f] == unset)
           continue;
         mesh.faces.push_back(face);
         mesh.face_patches.push_back(patches[f]);
@@ -141,12 +141,12 @@ namespace ensheat
 
     void drop_unused_vertices(MeshDescription &mesh)
     {
-      std::vector<unsigned int> numbers(mesh.vertices.size(), none);
+      std::vector<unsigned int> numbers(mesh.vertices.size(), unset);
       for (const unsigned int v : mesh.cells.entries)
         numbers[v] = 0;
       std::size_t n = 0;
       for (std::size_t v = 0; v < numbers.size(); ++v)
-        if (numbers[v] != none)
+        if (numbers[v] != unset)
         {
           mesh.vertices[n] = mesh.vertices[v];
           numbers[v] = n++;

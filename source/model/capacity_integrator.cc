@@ -1,3 +1,4 @@
+#include <ensheat/base/constants.h>
 #include <ensheat/formula/calculus.h>
 #include <ensheat/formula/switches.h>
 #include <ensheat/formula/tape.h>
@@ -217,7 +218,7 @@ namespace ensheat
     double start = reference;
     if (std::isnan(sample(reference)))
     {
-      start = std::numeric_limits<double>::infinity();
+      start = infinity;
       for (std::size_t i = knots.size() - 1; i-- > 0;)
         if (const double middle = (knots[i] + knots[i + 1]) / 2; std::abs(middle - reference) > 1 &&
                                                                  is_nearer(middle, start) &&

@@ -1,9 +1,9 @@
+#include <ensheat/base/constants.h>
 #include <ensheat/model/data_rules.h>
 
 #include <fmt/format.h>
 
 #include <cmath>
-#include <limits>
 
 namespace ensheat
 {
@@ -21,7 +21,7 @@ namespace ensheat
 
     Limits limits_of(const Range range, const TemperatureUnit unit)
     {
-      constexpr double infinite = std::numeric_limits<double>::infinity();
+      constexpr double infinite = infinity;
       constexpr double rounding = 1e-12;
       switch (range)
       {

@@ -15,9 +15,8 @@ namespace ensheat
 {
   namespace
   {
+    const std::string frame_prefix = std::string(frame_folder) + "/";
     const Communicator one_rank;
-
-    constexpr char frame_folder[] = "frames/";
 
     std::string piece_name(const std::string &stem, const unsigned int rank)
     {
@@ -82,8 +81,8 @@ namespace ensheat
     if (is_split)
       write_pieces(stem, time, fields);
     else
-      folder->write(frame_folder + stem + ".vtu", encoder.encode(time, fields));
-    written.push_back({time, frame_folder + stem + (is_split ? ".pvtu" : ".vtu")});
+      folder->write(frame_prefix + stem + ".vtu", encoder.encode(time, fields));
+    written.push_back({time, frame_prefix + stem + (is_split ? ".pvtu" : ".vtu")});
     run_together([&] { write_collection(); });
   }
 
@@ -98,7 +97,7 @@ namespace ensheat
         {
           if (folder)
             for (const unsigned int rank : ranks_with_cells)
-              folder->write(frame_folder + pieces.emplace_back(piece_name(stem, rank)), "");
+              folder->write(frame_prefix + pieces.emplace_back(piece_name(stem, rank)), "");
         });
 
     const std::filesystem::path root =
@@ -110,7 +109,7 @@ namespace ensheat
           if (std::binary_search(ranks_with_cells.begin(), ranks_with_cells.end(), rank))
             overwrite(root / frame_folder / piece_name(stem, rank), encoder.encode(time, fields));
           if (folder)
-            folder->write(frame_folder + stem + ".pvtu", encoder.encode_index(pieces, fields));
+            folder->write(frame_prefix + stem + ".pvtu", encoder.encode_index(pieces, fields));
         });
   }
 
@@ -132,7 +131,7 @@ namespace ensheat
           for (const auto &entry :
                std::filesystem::directory_iterator(folder->path() / frame_folder, no_frames_yet))
           {
-            const std::string name = frame_folder + entry.path().filename().string();
+            const std::string name = frame_prefix + entry.path().filename().string();
             if (stems.count(stem_of(name)) == 0)
               stale.push_back(name);
           }

@@ -25,7 +25,6 @@ namespace ensheat
   {
     constexpr char manifest_name[] = ".ensheat-files";
     constexpr char partial_name[] = ".ensheat-partial";
-    constexpr char frame_folder[] = "frames";
     constexpr char other_folder[] = "choose another folder with --output";
 
     /// summary.json, which marks a complete set of results, is the first to be removed.

@@ -1,8 +1,8 @@
+#include <ensheat/base/constants.h>
 #include <ensheat/report/digest.h>
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <numeric>
 #include <random>
 
@@ -26,8 +26,8 @@ namespace ensheat
       double magnitude() const { return std::max(std::abs(low), std::abs(high)); }
       bool is_rounding_noise() const { return !(high - low > 1e-12 * magnitude() + 1e-280); }
 
-      double low = std::numeric_limits<double>::infinity();
-      double high = -std::numeric_limits<double>::infinity();
+      double low = infinity;
+      double high = -infinity;
       std::size_t n_finite = 0;
     };
   } // namespace

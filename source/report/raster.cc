@@ -1,4 +1,5 @@
 #include <ensheat/base/communicator.h>
+#include <ensheat/base/constants.h>
 #include <ensheat/base/geometry.h>
 #include <ensheat/model/cell_shape.h>
 #include <ensheat/report/raster.h>
@@ -75,7 +76,7 @@ namespace ensheat
 
   std::vector<double> Raster::sample(const std::vector<double> &field) const
   {
-    std::vector<double> values(pixels.size(), -std::numeric_limits<double>::infinity());
+    std::vector<double> values(pixels.size(), -infinity);
     for (std::size_t i = 0; i < pixels.size(); ++i)
     {
       const Pixel &pixel = pixels[i];

@@ -1,3 +1,4 @@
+#include <ensheat/base/constants.h>
 #include <ensheat/report/view.h>
 
 #include <algorithm>
@@ -56,7 +57,7 @@ namespace ensheat
   View View::from_corner(const Bounds &bounds, const unsigned int corner,
                          const unsigned int max_width, const unsigned int max_height)
   {
-    constexpr double degree = 3.14159265358979323846 / 180;
+    constexpr double degree = pi / 180;
     constexpr double azimuths[4] = {-58 * degree, -122 * degree, 58 * degree, 122 * degree};
     const double azimuth = azimuths[corner % 4], elevation = (corner < 4 ? 32 : -32) * degree;
     const double ca = std::cos(azimuth), sa = std::sin(azimuth);

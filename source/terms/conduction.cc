@@ -8,6 +8,8 @@
 #include <ensheat/terms/conduction.h>
 #include <ensheat/terms/fault_search.h>
 
+#include <fmt/format.h>
+
 #include <numeric>
 
 namespace ensheat

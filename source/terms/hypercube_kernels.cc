@@ -231,7 +231,7 @@ namespace ensheat
     };
 
     template <int dim>
-    ConductionKernels choose(const CellMetrics &metrics)
+    ConductionKernels choose_for_hypercubes(const CellMetrics &metrics)
     {
       switch (metrics.cells.element->degree)
       {
@@ -249,6 +249,6 @@ namespace ensheat
 
   ConductionKernels hypercube_kernels(const CellMetrics &metrics)
   {
-    return metrics.dim == 2 ? choose<2>(metrics) : choose<3>(metrics);
+    return metrics.dim == 2 ? choose_for_hypercubes<2>(metrics) : choose_for_hypercubes<3>(metrics);
   }
 } // namespace ensheat

@@ -7,7 +7,6 @@ namespace ensheat
 {
   namespace
   {
-    constexpr std::size_t npos = std::string_view::npos;
 
     bool is_grouped(const std::string_view digits, const char mark)
     {
@@ -42,7 +41,7 @@ namespace ensheat
 
   std::optional<CsvNumber> parse_csv_number(std::string_view cell)
   {
-    if (const std::size_t comment = cell.find('#'); comment != npos)
+    if (const std::size_t comment = cell.find('#'); comment != std::string_view::npos)
       cell = trim(cell.substr(0, comment));
     const bool negative = starts_with(cell, "-");
     if (negative || starts_with(cell, "+"))
@@ -54,15 +53,15 @@ namespace ensheat
         trim(cell.substr(0, cell.find_first_not_of("0123456789., '")));
     const std::string_view exponent = cell.substr(mantissa.size());
     std::size_t decimal = mantissa.find_last_of(".,");
-    if (decimal != npos && mantissa.find(mantissa[decimal]) != decimal)
-      decimal = npos;
-    if (decimal == npos && exponent.find_first_of("+-") == 0)
+    if (decimal != std::string_view::npos && mantissa.find(mantissa[decimal]) != decimal)
+      decimal = std::string_view::npos;
+    if (decimal == std::string_view::npos && exponent.find_first_of("+-") == 0)
       return std::nullopt;
 
     CsvNumber number;
     const std::string_view whole = mantissa.substr(0, decimal);
     std::string digits(whole);
-    if (const std::size_t group = whole.find_first_of(".,' "); group != npos)
+    if (const std::size_t group = whole.find_first_of(".,' "); group != std::string_view::npos)
     {
       const char mark = whole[group];
       if (!is_grouped(whole, mark))
@@ -71,7 +70,7 @@ namespace ensheat
       if (is_point_or_comma(mark))
         number.decimal_mark = mark == '.' ? ',' : '.';
     }
-    if (decimal != npos)
+    if (decimal != std::string_view::npos)
     {
       const char mark = mantissa[decimal];
       // A comma at the end separates; it is no decimal mark.

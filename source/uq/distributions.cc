@@ -1,3 +1,4 @@
+#include <ensheat/base/constants.h>
 #include <ensheat/uq/distributions.h>
 
 #include <boost/math/distributions/students_t.hpp>
@@ -103,7 +104,7 @@ namespace ensheat
       case Parameter::Kind::gumbel:
       {
         constexpr double euler_gamma = 0.5772156649015329;
-        return n[0] - n[1] * std::sqrt(6.) / M_PI * (euler_gamma + std::log(-std::log(u)));
+        return n[0] - n[1] * std::sqrt(6.) / pi * (euler_gamma + std::log(-std::log(u)));
       }
       case Parameter::Kind::beta:
         return n[2] + (n[3] - n[2]) * boost::math::ibeta_inv(n[0], n[1], u, Policy());

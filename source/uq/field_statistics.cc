@@ -1,3 +1,4 @@
+#include <ensheat/base/constants.h>
 #include <ensheat/base/threads.h>
 #include <ensheat/uq/field_statistics.h>
 
@@ -11,7 +12,6 @@ namespace ensheat
 {
   namespace
   {
-    constexpr double infinity = std::numeric_limits<double>::infinity();
     constexpr double no_value = std::numeric_limits<double>::quiet_NaN();
 
     /// The nodes of a chunk keep their accumulators in the first-level cache.

@@ -1,3 +1,4 @@
+#include <ensheat/base/constants.h>
 #include <ensheat/uq/distributions.h>
 #include <ensheat/uq/input_space.h>
 #include <ensheat/uq/sampling.h>
@@ -69,7 +70,7 @@ namespace ensheat
         double rest = i == j;
         for (const RankCorrelation &pair : settings.correlations)
           if (std::minmax(pair.first, pair.second) == std::minmax(a, b))
-            rest = 2 * std::sin(M_PI / 6 * pair.value);
+            rest = 2 * std::sin(pi / 6 * pair.value);
         rest -= std::inner_product(factor[j].begin(), factor[j].begin() + j, factor[i].begin(), 0.);
 
         // A correlation of 1 leaves a zero on the diagonal.

@@ -17,9 +17,9 @@ namespace ensheat
     constexpr std::size_t max_trends = 48;
     constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
 
-    using Powers = std::array<double, max_degree>;
+    using Monomials = std::array<double, max_degree>;
 
-    Powers powers_of(const double z)
+    Monomials powers_of(const double z)
     {
       return {z, z * z, z * z * z};
     }
@@ -38,21 +38,21 @@ namespace ensheat
 
     /// The covariance of the means of the powers of (parameter - origin) / scale, with one draw
     /// from each of @p n strata.
-    std::array<Powers, max_degree> stratified_covariance(const Parameter &parameter,
-                                                         const double origin, const double scale,
-                                                         const std::size_t n)
+    std::array<Monomials, max_degree> stratified_covariance(const Parameter &parameter,
+                                                            const double origin, const double scale,
+                                                            const std::size_t n)
     {
-      std::array<Powers, max_degree> covariance = {};
+      std::array<Monomials, max_degree> covariance = {};
       for (std::size_t stratum = 0; stratum < n; ++stratum)
       {
         // The outermost strata of an unbounded distribution hold most of the variance.
         const unsigned int n_points = stratum == 0 || stratum + 1 == n ? 64 : 3;
-        Powers sum = {};
-        std::array<Powers, max_degree> products = {};
+        Monomials sum = {};
+        std::array<Monomials, max_degree> products = {};
         for (unsigned int k = 0; k < n_points; ++k)
         {
           const double u = (stratum + (k + 0.5) / n_points) / n;
-          const Powers powers = powers_of((quantile(parameter, u) - origin) / scale);
+          const Monomials powers = powers_of((quantile(parameter, u) - origin) / scale);
           for (std::size_t i = 0; i < max_degree; ++i)
           {
             sum[i] += powers[i];
@@ -128,7 +128,7 @@ namespace ensheat
         continue;
       for (std::size_t s = 0; s < sample.size(); ++s)
       {
-        const Powers powers =
+        const Monomials powers =
             powers_of((members.parameters_of(sample[s])[random[r]] - median) / scale);
         for (std::size_t i = 0; i < degree; ++i)
           trends[r * degree + i][s] = powers[i];

@@ -1,3 +1,4 @@
+#include <ensheat/base/constants.h>
 #include <ensheat/model/mesh_bounds.h>
 #include <ensheat/uq/study.h>
 
@@ -184,7 +185,7 @@ namespace ensheat
             largest = std::max(largest, std::abs(value));
 
     const Bounds box = box_around(mesh);
-    double volume = problem.mesh.axisymmetric ? M_PI * (box.low[0] + box.high[0]) : 1;
+    double volume = problem.mesh.axisymmetric ? pi * (box.low[0] + box.high[0]) : 1;
     for (unsigned int d = 0; d < mesh.dim; ++d)
       volume *= box.high[d] - box.low[d];
     return largest * std::sqrt(volume);

@@ -10,7 +10,7 @@ namespace
   using namespace ensheat;
 
   /// In units of the last place, against the C library's long double.
-  double error_of(const Lanes &value, const long double exact)
+  double rounding_error(const Lanes &value, const long double exact)
   {
     return std::abs(lane(value, 0) - exact) / std::ldexp(1., std::ilogb(double(exact)) - 52);
   }
@@ -25,10 +25,10 @@ namespace
       for (unsigned int i = 0; i < 20000; ++i)
       {
         const double x = reach * uniform(random), y = std::exp(x);
-        ASSERT_LT(error_of(lane_functions::exponential(Lanes(x)), expl(x)), 3) << x;
+        ASSERT_LT(rounding_error(lane_functions::exponential(Lanes(x)), expl(x)), 3) << x;
         if (y != 1)
         {
-          ASSERT_LT(error_of(lane_functions::logarithm(Lanes(y)), logl(y)), 2) << y;
+          ASSERT_LT(rounding_error(lane_functions::logarithm(Lanes(y)), logl(y)), 2) << y;
         }
       }
   }

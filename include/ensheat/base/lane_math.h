@@ -1,13 +1,12 @@
 #pragma once
 
+#include <ensheat/base/constants.h>
 #include <ensheat/base/lanes.h>
 
 #include <algorithm>
-#include <limits>
 
 namespace ensheat
 {
-  constexpr double infinity = std::numeric_limits<double>::infinity();
 
   /// The largest value in these lanes, NaN aside; minus infinity if there is none.
   inline double largest_of(const Lanes &values, const LaneBits lanes)

@@ -30,7 +30,8 @@ namespace ensheat
     on_temperature = 1,
     on_space = 2, ///< position or normal
     on_time = 4,
-    on_member = 8
+    on_member = 8,
+    on_anything = on_temperature | on_space | on_time | on_member
   };
 
   /// The arguments of an expression at one point, for one member.

@@ -1,9 +1,9 @@
 #pragma once
 
+#include <ensheat/base/constants.h>
 #include <ensheat/formula/piecewise_polynomial.h>
 
 #include <algorithm>
-#include <limits>
 
 /// The ways in which a PiecewisePolynomial finds the pieces of a batch of arguments.
 namespace ensheat::piece_locators
@@ -173,8 +173,8 @@ namespace ensheat::piece_locators
     {
       const Lanes numbers = {0., 1., 2., 3., 4., 5., 6., 7.};
       for (unsigned int i = 0; i < starts.size(); ++i)
-        starts[i] = xsimd::select(numbers + Lanes(8. * i) < Lanes(double(n)), starts[i],
-                                  Lanes(std::numeric_limits<double>::infinity()));
+        starts[i] =
+            xsimd::select(numbers + Lanes(8. * i) < Lanes(double(n)), starts[i], Lanes(infinity));
       middle_start = Lanes(lane(starts[width / 16], width / 2 % 8));
     }
 

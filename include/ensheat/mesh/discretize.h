@@ -1,6 +1,7 @@
 #pragma once
 
 #include <ensheat/base/communicator.h>
+#include <ensheat/base/constants.h>
 #include <ensheat/model/assignment.h>
 #include <ensheat/space/discretization.h>
 
@@ -18,5 +19,5 @@ namespace ensheat
   Discretization discretize(const dealii::DoFHandler<dim> &dof_handler, const Case &input,
                             const MeshDescription &mesh, const Assignment &assignment,
                             const Communicator &mesh_ranks, unsigned int starting_level = -1U,
-                            double time = std::numeric_limits<double>::infinity());
+                            double time = infinity);
 } // namespace ensheat

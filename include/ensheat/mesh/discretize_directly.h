@@ -1,6 +1,7 @@
 #pragma once
 
 #include <ensheat/base/communicator.h>
+#include <ensheat/base/constants.h>
 #include <ensheat/mesh/coarse_mesh.h>
 #include <ensheat/model/assignment.h>
 #include <ensheat/space/discretization.h>
@@ -14,6 +15,5 @@ namespace ensheat
   /// Triangulation would add nothing but neighbours, which take longer to find than the factor.
   Discretization discretize_directly(CoarseMesh coarse, const MeshDescription &given,
                                      const Case &input, const Assignment &assignment,
-                                     const Communicator &mesh_ranks,
-                                     double time = std::numeric_limits<double>::infinity());
+                                     const Communicator &mesh_ranks, double time = infinity);
 } // namespace ensheat

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <ensheat/base/communicator.h>
+#include <ensheat/base/constants.h>
 #include <ensheat/model/assignment.h>
 #include <ensheat/space/discretization.h>
 
@@ -55,7 +56,7 @@ namespace ensheat
     SparseMatrix constraints;
     std::vector<unsigned int> hanging_nodes;
     /// Cells that join the body after this time count as ghosts.
-    double time = std::numeric_limits<double>::infinity();
+    double time = infinity;
 
     /// Those that share the mesh.
     const Communicator &ranks;

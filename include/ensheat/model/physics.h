@@ -1,9 +1,8 @@
 #pragma once
 
+#include <ensheat/base/constants.h>
 #include <ensheat/base/errors.h>
 #include <ensheat/formula/expression.h>
-
-#include <limits>
 
 namespace ensheat
 {
@@ -161,7 +160,7 @@ namespace ensheat
   {
     return unit == TemperatureUnit::celsius  ? -273.15
            : unit == TemperatureUnit::kelvin ? 0.
-                                             : -std::numeric_limits<double>::infinity();
+                                             : -infinity;
   }
 
   /// Temperatures must lie above this, which is absolute zero less a margin for rounding.

@@ -10,6 +10,9 @@
 
 namespace ensheat
 {
+  /// The folder of the frames, within the output folder.
+  constexpr char frame_folder[] = "frames";
+
   /// The mesh that a run has made of a CAD file.
   constexpr char generated_mesh_name[] = "mesh.msh";
 

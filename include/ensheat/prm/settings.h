@@ -1,6 +1,7 @@
 #pragma once
 
-#include <limits>
+#include <ensheat/base/constants.h>
+
 #include <string>
 #include <vector>
 
@@ -26,8 +27,8 @@ namespace ensheat
     std::vector<std::string> keywords = {};
 
     /// The values allowed for numbers, and for formulas that turn out constant.
-    double lowest = -std::numeric_limits<double>::infinity();
-    double highest = std::numeric_limits<double>::infinity();
+    double lowest = -infinity;
+    double highest = infinity;
     bool excludes_lowest = false;
     bool whole = false;
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <ensheat/base/constants.h>
 #include <ensheat/formula/table.h>
 #include <ensheat/model/case.h>
 #include <ensheat/model/run_record.h>
@@ -209,7 +210,7 @@ namespace ensheat
 
     bool exceeds() const { return below > 0 || above > 0; }
 
-    double below = -std::numeric_limits<double>::infinity();
+    double below = -infinity;
     double above = below;
 
     /// False if it has no value, or no valid limit.
