@@ -1,5 +1,6 @@
 #include <ensheat/base/constants.h>
 #include <ensheat/base/errors.h>
+#include <ensheat/base/spelling.h>
 #include <ensheat/formula/node.h>
 #include <ensheat/formula/parser.h>
 #include <ensheat/formula/scanner.h>

@@ -1,3 +1,4 @@
+#include <ensheat/base/spelling.h>
 #include <ensheat/input/command_line.h>
 #include <ensheat/text/limits.h>
 #include <ensheat/text/text.h>

@@ -5,6 +5,7 @@
 #include <ensheat/model/data_rules.h>
 #include <ensheat/text/limits.h>
 #include <ensheat/text/text.h>
+#include <ensheat/text/text_file.h>
 
 #include <fmt/format.h>
 

@@ -1,3 +1,4 @@
+#include <ensheat/base/spelling.h>
 #include <ensheat/input/section_readers.h>
 #include <ensheat/text/csv.h>
 #include <ensheat/text/text.h>
@@ -180,9 +181,7 @@ namespace ensheat
           names.push_back(name);
         try
         {
-          const CsvFile csv(
-              *path, read_text_file(*path, limits::csv_file_bytes, ensemble.given("File")->where),
-              names, 1);
+          const CsvFile csv = CsvFile::load(*path, ensemble.given("File")->where, names, 1);
           read_columns(csv, names);
           file_failed = false;
         }

@@ -1,3 +1,4 @@
+#include <ensheat/base/spelling.h>
 #include <ensheat/input/case_settings.h>
 #include <ensheat/input/dated_column.h>
 #include <ensheat/input/section_readers.h>
@@ -24,15 +25,10 @@ namespace ensheat
       const SourceLocation &where = reader.given(names.empty() ? "File" : "Columns")->where;
       std::vector<std::size_t> columns;
       for (const std::string &name : names)
-      {
-        const double number = parse_number(name).value_or(0);
-        if (const std::optional<std::size_t> index = csv.find(name))
+        if (const std::optional<std::size_t> index = csv.find_by_name_or_number(name))
           columns.push_back(*index);
-        else if (number >= 1 && number <= csv.columns().size() && number == std::floor(number))
-          columns.push_back(static_cast<std::size_t>(number) - 1);
         else
           throw InputError(where, csv.lacks(name));
-      }
       if (names.empty())
       {
         for (const std::size_t column : csv.numeric_columns())
@@ -57,9 +53,8 @@ namespace ensheat
       const Case &input = reading.result;
       const Entry *const stated = reader.take("Columns");
       const std::vector<std::string> names = split_names(stated ? stated->value : "");
-      const CsvFile csv(path,
-                        read_text_file(path, limits::csv_file_bytes, reader.given("File")->where),
-                        names, reading.steady != nullptr ? 1 : 2);
+      const CsvFile csv = CsvFile::load(path, reader.given("File")->where, names,
+                                        reading.steady != nullptr ? 1 : 2);
 
       Samples samples(csv.n_rows());
       std::vector<std::size_t> key_columns;

@@ -6,6 +6,7 @@
 #include <ensheat/input/section_readers.h>
 #include <ensheat/text/csv.h>
 #include <ensheat/text/text.h>
+#include <ensheat/text/text_file.h>
 
 #include <fmt/format.h>
 

@@ -1,3 +1,4 @@
+#include <ensheat/base/spelling.h>
 #include <ensheat/formula/node.h>
 #include <ensheat/input/section_readers.h>
 #include <ensheat/text/limits.h>

@@ -1,3 +1,4 @@
+#include <ensheat/base/spelling.h>
 #include <ensheat/input/section_readers.h>
 #include <ensheat/model/mesh_bounds.h>
 #include <ensheat/text/text.h>

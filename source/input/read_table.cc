@@ -5,6 +5,7 @@
 #include <ensheat/input/section_readers.h>
 #include <ensheat/text/csv.h>
 #include <ensheat/text/text.h>
+#include <ensheat/text/text_file.h>
 
 #include <fmt/format.h>
 
@@ -80,15 +81,10 @@ namespace ensheat
       FaultList faults;
       std::vector<std::size_t> indices;
       for (const std::string &name : names)
-      {
-        const double number = parse_number(name).value_or(0);
-        if (const std::optional<std::size_t> index = csv.find(name))
+        if (const std::optional<std::size_t> index = csv.find_by_name_or_number(name))
           indices.push_back(*index);
-        else if (number >= 1 && number <= csv.columns().size() && number == std::floor(number))
-          indices.push_back(static_cast<std::size_t>(number) - 1);
         else
           faults.add(where, csv.lacks(name));
-      }
       if (indices.size() == 2 && indices[0] == indices[1])
         faults.add(where, "Columns: Both names mean the same column. Name two different ones.");
       faults.throw_if_any();
@@ -119,8 +115,7 @@ namespace ensheat
       try
       {
         const std::string path = resolve_path(unquote(file->value), file->folder);
-        const CsvFile csv(path, read_text_file(path, limits::csv_file_bytes, file->where), names,
-                          2);
+        const CsvFile csv = CsvFile::load(path, file->where, names, 2);
         const std::size_t column = choose_columns(csv, names, file->where)[0];
         return csv.date_column() == column ? csv.read_dates(column, date_order(reader))
                                            : std::vector<WrittenDate>();
@@ -207,7 +202,7 @@ namespace ensheat
                                          "'set Columns = T, k'.");
 
       const SourceLocation &named_at = reader.given("File")->where;
-      const CsvFile csv(*path, read_text_file(*path, limits::csv_file_bytes, named_at), names, 2);
+      const CsvFile csv = CsvFile::load(*path, named_at, names, 2);
       auto indices = choose_columns(csv, names, columns ? columns->where : named_at);
       const bool is_dated = csv.date_column() == indices[0];
       if (is_dated)

@@ -1,6 +1,7 @@
 #include <ensheat/input/subsection_reader.h>
 #include <ensheat/text/limits.h>
 #include <ensheat/text/text.h>
+#include <ensheat/text/text_file.h>
 
 #include <fmt/format.h>
 

@@ -301,7 +301,7 @@ namespace ensheat
   } // namespace
 
   RawMesh read_abaqus_deck(const std::string &path, const SourceLocation &named_at,
-                           const AbaqusLines::FileReader &read)
+                           const FileReader &read)
   {
     AbaqusLines lines(path, named_at, read);
     const AbaqusDeck deck(lines);

@@ -5,6 +5,7 @@
 #include <ensheat/mesh_io/reader_process.h>
 #include <ensheat/text/limits.h>
 #include <ensheat/text/text.h>
+#include <ensheat/text/text_file.h>
 
 #include <fmt/format.h>
 

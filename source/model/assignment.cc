@@ -1,3 +1,4 @@
+#include <ensheat/base/spelling.h>
 #include <ensheat/model/assignment.h>
 
 #include <fmt/format.h>
@@ -29,14 +30,6 @@ namespace ensheat
       std::set<std::string> names;
       Indices pieces;
     };
-
-    std::string lower_case(std::string text)
-    {
-      for (char &c : text)
-        if (c >= 'A' && c <= 'Z')
-          c += 'a' - 'A';
-      return text;
-    }
 
     void merge(Indices &into, const Indices &more)
     {

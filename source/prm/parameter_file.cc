@@ -1,6 +1,8 @@
+#include <ensheat/base/spelling.h>
 #include <ensheat/prm/parameter_file.h>
 #include <ensheat/prm/statements.h>
 #include <ensheat/text/text.h>
+#include <ensheat/text/text_file.h>
 
 #include <fmt/format.h>
 

@@ -1,5 +1,6 @@
 // The one unit of the input that includes deal.II's ParameterHandler, which is slow to compile.
 
+#include <ensheat/base/spelling.h>
 #include <ensheat/prm/parameter_file.h>
 #include <ensheat/text/text.h>
 

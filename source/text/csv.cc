@@ -1,13 +1,16 @@
+#include <ensheat/base/spelling.h>
 #include <ensheat/text/csv.h>
 #include <ensheat/text/csv_number.h>
 #include <ensheat/text/limits.h>
 #include <ensheat/text/text.h>
+#include <ensheat/text/text_file.h>
 #include <ensheat/text/units.h>
 
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
 #include <algorithm>
+#include <cmath>
 #include <map>
 #include <utility>
 
@@ -15,7 +18,6 @@ namespace ensheat
 {
   namespace
   {
-    using Cells = std::vector<std::string_view>;
 
     /// The decimal marks that numbers have proved.
     struct Evidence
@@ -112,6 +114,12 @@ namespace ensheat
   {
   }
 
+  CsvFile CsvFile::load(const std::string &path, const SourceLocation &named_at,
+                        const std::vector<std::string> &expected, const unsigned int n_numbers)
+  {
+    return {path, read_text_file(path, limits::csv_file_bytes, named_at), expected, n_numbers};
+  }
+
   std::optional<std::size_t> CsvFile::find(const std::string &name) const
   {
     const std::string folded = fold(name);
@@ -135,6 +143,16 @@ namespace ensheat
         if (!found.empty())
           return found[0];
       }
+    return std::nullopt;
+  }
+
+  std::optional<std::size_t> CsvFile::find_by_name_or_number(const std::string &name) const
+  {
+    if (const std::optional<std::size_t> index = find(name))
+      return index;
+    const double number = parse_number(name).value_or(0);
+    if (number >= 1 && number <= columns().size() && number == std::floor(number))
+      return static_cast<std::size_t>(number) - 1;
     return std::nullopt;
   }
 
@@ -162,21 +180,28 @@ namespace ensheat
     return title.empty() ? std::to_string(column + 1) : in_quotes(title);
   }
 
-  std::vector<std::size_t> CsvFile::numeric_columns() const
+  std::vector<std::size_t> CsvFile::columns_mostly(bool (*const test)(std::string_view),
+                                                   const std::size_t most_rows) const
   {
-    const std::size_t n_sampled = std::min<std::size_t>(n_rows(), 1000);
+    const std::size_t n_sampled = std::min(n_rows(), most_rows);
     std::vector<std::size_t> counts(columns().size());
-    Cells cells;
+    CsvCells cells;
     for (std::size_t r = 0; r < n_sampled; ++r)
     {
-      layout.split(layout.rows[r].text, cells);
+      layout.dialect.split(layout.rows[r].text, cells);
       for (std::size_t c = 0; c < std::min(cells.size(), counts.size()); ++c)
-        counts[c] += parse_csv_number(cells[c]).has_value();
+        counts[c] += test(cells[c]);
     }
-    std::vector<std::size_t> numeric;
+    std::vector<std::size_t> found;
     for (std::size_t c = 0; c < counts.size(); ++c)
-      if (2 * counts[c] >= n_sampled)
-        numeric.push_back(c);
+      if (counts[c] > 0 && 2 * counts[c] >= n_sampled)
+        found.push_back(c);
+    return found;
+  }
+
+  std::vector<std::size_t> CsvFile::numeric_columns() const
+  {
+    std::vector<std::size_t> numeric = columns_mostly(is_csv_number, 1000);
     // pandas and R number the rows in a first column without a title.
     if (numeric.size() > 2 && numeric[0] == 0 && columns()[0].title.empty() &&
         !columns()[1].title.empty())
@@ -184,22 +209,20 @@ namespace ensheat
     return numeric;
   }
 
-  std::optional<std::string> CsvFile::width_fault(const Cells &cells) const
+  std::optional<std::string> CsvFile::width_fault(const CsvCells &cells) const
   {
     const std::size_t width = columns().size();
     const bool has_more =
-        cells.size() > width &&
-        std::any_of(cells.begin() + width, cells.end(),
-                    [](const std::string_view cell) { return parse_csv_number(cell).has_value(); });
+        cells.size() > width && std::any_of(cells.begin() + width, cells.end(), is_csv_number);
     const std::string counts =
         fmt::format("This row has {} cells, but the {} has {}.", cells.size(),
                     layout.header_line > 0 ? "header" : "first row", width);
     // A decimal comma pushes the last column's cell beyond the header, whatever it holds.
-    if (layout.separator == ',' && cells.size() > width && (has_more || !cells[width].empty()) &&
-        !starts_with(cells[width], "#"))
+    if (layout.dialect.separator == ',' && cells.size() > width &&
+        (has_more || !cells[width].empty()) && !starts_with(cells[width], "#"))
       return counts + " Write numbers with a decimal point and no comma between thousands, or "
                       "separate the cells by semicolons.";
-    if (layout.separator == ' ' && (has_more || cells.size() < width))
+    if (layout.dialect.separator == ' ' && (has_more || cells.size() < width))
       return counts + " With spaces between the columns, an empty cell or a space within one "
                       "shifts the others. Fill the row, or separate the cells by commas.";
     return std::nullopt;
@@ -213,10 +236,10 @@ namespace ensheat
     std::vector<Doubt> doubts;
     RowFaults faults;
 
-    Cells cells;
+    CsvCells cells;
     for (std::size_t r = 0; r < n_rows(); ++r)
     {
-      layout.split(layout.rows[r].text, cells);
+      layout.dialect.split(layout.rows[r].text, cells);
       const std::optional<std::string> misfit =
           cells.size() == columns().size() ? std::nullopt : width_fault(cells);
       if (misfit)
@@ -252,7 +275,7 @@ namespace ensheat
     for (std::size_t r = 0;
          !doubts.empty() && !whole_file.point && !whole_file.comma && r < n_rows(); ++r)
     {
-      layout.split(layout.rows[r].text, cells);
+      layout.dialect.split(layout.rows[r].text, cells);
       for (const std::string_view cell : cells)
         whole_file.note(parse_csv_number(cell).value_or(CsvNumber()).decimal_mark);
     }
@@ -261,7 +284,7 @@ namespace ensheat
     {
       double &value = values[doubt.column][doubt.row];
       const char mark =
-          decimal_mark(evidence[doubt.column], whole_file, layout.separator, doubt.mark);
+          decimal_mark(evidence[doubt.column], whole_file, layout.dialect.separator, doubt.mark);
       if (mark == doubt.mark)
         continue;
       const double thousands = parse_csv_number(without(doubt.cell, doubt.mark))->value;
@@ -285,25 +308,15 @@ namespace ensheat
 
   std::optional<std::size_t> CsvFile::date_column() const
   {
-    const std::size_t n_sampled = std::min<std::size_t>(n_rows(), 20);
-    std::vector<std::size_t> counts(columns().size());
-    Cells cells;
-    for (std::size_t r = 0; r < n_sampled; ++r)
-    {
-      layout.split(layout.rows[r].text, cells);
-      for (std::size_t c = 0; c < std::min(cells.size(), counts.size()); ++c)
-        counts[c] += parse_date(cells[c]).has_value();
-    }
-    for (std::size_t c = 0; c < counts.size(); ++c)
-      if (counts[c] > 0 && 2 * counts[c] >= n_sampled)
-        return c;
-    return std::nullopt;
+    const std::vector<std::size_t> dated = columns_mostly(
+        [](const std::string_view cell) { return parse_date(cell).has_value(); }, 20);
+    return dated.empty() ? std::nullopt : std::optional(dated[0]);
   }
 
   bool CsvFile::holds_times_of_day(const std::size_t column) const
   {
-    Cells cells;
-    layout.split(layout.rows.at(0).text, cells);
+    CsvCells cells;
+    layout.dialect.split(layout.rows.at(0).text, cells);
     if (column == 0 || column >= cells.size())
       return false;
     const std::optional<WrittenDate> date = parse_date(cells[column - 1]);
@@ -316,11 +329,11 @@ namespace ensheat
     std::vector<WrittenDate> dates;
     std::vector<std::string> texts;
     RowFaults faults;
-    Cells cells;
+    CsvCells cells;
     std::optional<std::size_t> first_doubt;
     for (std::size_t r = 0; r < n_rows(); ++r)
     {
-      layout.split(layout.rows[r].text, cells);
+      layout.dialect.split(layout.rows[r].text, cells);
       cells.resize(std::max(cells.size(), column + 2));
       const std::string &text = texts.emplace_back(
           has_times_apart ? fmt::format("{} {}", cells[column], cells[column + 1])

@@ -1,5 +1,6 @@
 #include <ensheat/base/communicator.h>
 #include <ensheat/base/errors.h>
+#include <ensheat/base/spelling.h>
 #include <ensheat/base/threads.h>
 
 #include <gtest/gtest.h>

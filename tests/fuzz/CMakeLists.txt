@@ -11,7 +11,8 @@ include_directories(${root}/include)
 find_package(fmt REQUIRED)
 link_libraries(fmt::fmt)
 
-add_library(text STATIC ${root}/source/base/errors.cc ${root}/source/text/text.cc)
+add_library(text STATIC ${root}/source/base/errors.cc ${root}/source/base/spelling.cc
+            ${root}/source/text/text.cc ${root}/source/text/text_file.cc)
 
 # Builds NAME.cc with the files of source/ that match the patterns.
 function(fuzz_target name)

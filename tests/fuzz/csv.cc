@@ -2,6 +2,7 @@
 
 #include <ensheat/text/csv.h>
 #include <ensheat/text/text.h>
+#include <ensheat/text/text_file.h>
 
 #include <cmath>
 #include <cstdint>

@@ -3,6 +3,7 @@
 
 #include <ensheat/prm/parameter_file.h>
 #include <ensheat/text/text.h>
+#include <ensheat/text/text_file.h>
 
 #include <algorithm>
 #include <cstdint>

@@ -2,6 +2,7 @@
 #include <ensheat/input/read_case.h>
 #include <ensheat/prm/write_parameters.h>
 #include <ensheat/text/text.h>
+#include <ensheat/text/text_file.h>
 
 #include <fmt/format.h>
 #include <gtest/gtest.h>

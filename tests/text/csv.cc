@@ -1,5 +1,6 @@
 #include <ensheat/text/csv.h>
 #include <ensheat/text/text.h>
+#include <ensheat/text/text_file.h>
 
 #include <fmt/format.h>
 #include <gtest/gtest.h>

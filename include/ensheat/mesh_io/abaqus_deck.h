@@ -15,7 +15,7 @@ namespace ensheat
   /// the materials of sections are regions; surfaces and sets of nodes are boundaries.
   /// Throws InputError.
   RawMesh read_abaqus_deck(const std::string &path, const SourceLocation &named_at,
-                           const AbaqusLines::FileReader &read);
+                           const FileReader &read);
 
   /// What a deck says, with nodes and elements still known by their numbers.
   struct AbaqusDeck

@@ -1,9 +1,9 @@
 #pragma once
 
 #include <ensheat/base/errors.h>
+#include <ensheat/text/text_file.h>
 
 #include <deque>
-#include <functional>
 #include <map>
 #include <optional>
 #include <string>
@@ -17,9 +17,6 @@ namespace ensheat
   class AbaqusLines
   {
   public:
-    using FileReader =
-        std::function<std::string(const std::string &path, const SourceLocation &named_at)>;
-
     struct Keyword
     {
       bool has(const std::string &option) const { return options.count(option) > 0; }

@@ -3,8 +3,7 @@
 #include <ensheat/base/errors.h>
 #include <ensheat/prm/settings.h>
 #include <ensheat/text/limits.h>
-
-#include <functional>
+#include <ensheat/text/text_file.h>
 
 namespace ensheat
 {
@@ -48,9 +47,6 @@ namespace ensheat
     /// Some lines were not understood, so what seems to be missing may be among them.
     bool incomplete = false;
   };
-
-  using FileReader =
-      std::function<std::string(const std::string &path, const SourceLocation &named_at)>;
 
   /// The pass in front of deal.II's ParameterHandler. It follows includes, applies @p overrides,
   /// mends letter case, finds unknown and repeated keys, and keeps line numbers. It throws

@@ -14,6 +14,9 @@ namespace ensheat
     /// @p content is decoded text. See find_csv_layout() for the rest.
     CsvFile(std::string path, std::string_view content, const std::vector<std::string> &expected,
             unsigned int n_numbers);
+    /// Reads the file at @p path.
+    static CsvFile load(const std::string &path, const SourceLocation &named_at,
+                        const std::vector<std::string> &expected, unsigned int n_numbers);
     CsvFile(const CsvFile &) = delete;
     CsvFile &operator=(const CsvFile &) = delete;
 
@@ -25,7 +28,9 @@ namespace ensheat
     /// The column of this title or name; in another letter case only if none matches exactly.
     std::optional<std::size_t> find(const std::string &name) const;
 
-    /// The message for a name that find() does not know.
+    /// The same, or else the column of this number, counted from 1.
+    std::optional<std::size_t> find_by_name_or_number(const std::string &name) const;
+    /// The message for a name that neither knows.
     std::string lacks(const std::string &name) const;
 
     /// The columns in which most rows hold a number.
@@ -53,6 +58,9 @@ namespace ensheat
 
   private:
     std::string describe(std::size_t column) const;
+    /// The columns in which at least half of the first @p most_rows cells pass the @p test.
+    std::vector<std::size_t> columns_mostly(bool (*test)(std::string_view),
+                                            std::size_t most_rows) const;
     std::optional<std::string> width_fault(const std::vector<std::string_view> &cells) const;
 
     std::string path;

@@ -1,38 +1,19 @@
 #pragma once
 
+#include <ensheat/text/csv_records.h>
+#include <ensheat/text/csv_title.h>
+
 #include <string>
 #include <string_view>
 #include <vector>
 
 namespace ensheat
 {
-  /// A row of a CSV file that is not empty. Quotes can make it span lines.
-  struct CsvRecord
-  {
-    std::string_view text;
-    unsigned int line = 0;
-  };
-
-  struct CsvColumn
-  {
-    /// The whole cell of the header: "T (K)". Empty if there is no header.
-    std::string title;
-    /// "T"
-    std::string name;
-    /// "K", from the title or the row under it.
-    std::string unit;
-  };
 
   /// Where the header and the data of a CSV file are, and what separates their cells.
   struct CsvLayout
   {
-    /// Trimmed and unquoted.
-    void split(std::string_view record, std::vector<std::string_view> &cells) const;
-
-    /// A space stands for any run of spaces and tabs.
-    char separator = ',';
-    /// Tabs that only align the columns leave no empty cells.
-    bool skips_empty_cells = false;
+    CsvDialect dialect;
     /// Zero if there is no header.
     unsigned int header_line = 0;
     std::vector<CsvColumn> columns;

@@ -16,4 +16,9 @@ namespace ensheat
   };
 
   std::optional<CsvNumber> parse_csv_number(std::string_view cell);
+
+  inline bool is_csv_number(const std::string_view cell)
+  {
+    return parse_csv_number(cell).has_value();
+  }
 } // namespace ensheat

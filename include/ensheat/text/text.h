@@ -7,13 +7,6 @@
 
 namespace ensheat
 {
-  /// UTF-8 with '\n' line ends, from UTF-8, UTF-16 or Latin-1 (as Windows extends it) with any line
-  /// ends. Throws InputError if the bytes are not text.
-  std::string decode_text(std::string_view bytes, const std::string &file);
-
-  /// The decoded content of a file that is neither empty nor larger than @p most_bytes.
-  std::string read_text_file(const std::string &path, std::size_t most_bytes,
-                             const SourceLocation &named_at);
 
   /// Replaces no-break and typographic spaces with plain ones, and removes invisible marks.
   std::string plain_spaces(std::string_view text);
@@ -65,7 +58,4 @@ namespace ensheat
     return text.size() >= end.size() && text.substr(text.size() - end.size()) == end;
   }
 
-  /// The file that @p written names when seen from @p folder. If there is none, Windows'
-  /// backslashes and pasted spaces are tried as the plain characters.
-  std::string resolve_path(std::string_view written, const std::string &folder);
 } // namespace ensheat
