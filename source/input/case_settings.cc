@@ -153,7 +153,7 @@ namespace ensheat
                                    : subsection.section->title == "Limits" ? Pattern::Kind::number
                                                                            : Pattern::Kind::formula;
         if (kind == Pattern::Kind::formula ||
-            (entry.key == "Step" && setting && mentions_time(entry)))
+            (entry.key == "Step" && setting && mentions_time(entry.value)))
           return formula_text(entry);
         if (kind == Pattern::Kind::number || kind == Pattern::Kind::numbers)
         {
@@ -169,12 +169,6 @@ namespace ensheat
         for (const auto &mesh : input.mesh.meshes)
           meshes.push_back(mesh_text(*mesh));
         return join(meshes);
-      }
-
-      static bool mentions_time(const Entry &entry)
-      {
-        const auto names = names_in(plain_symbols(entry.value));
-        return std::find(names.begin(), names.end(), "t") != names.end();
       }
 
       std::string constant_text(const std::string &formula) const

@@ -3,6 +3,8 @@
 #include <ensheat/text/text.h>
 #include <ensheat/text/units.h>
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <set>
 
@@ -49,6 +51,40 @@ namespace ensheat
       return column.name == variable;
     }
   } // namespace
+
+  std::vector<std::size_t> choose_table_columns(const CsvFile &csv,
+                                                const std::vector<std::string> &names,
+                                                const SourceLocation &where)
+  {
+    if (names.empty())
+    {
+      std::vector<std::size_t> numeric = csv.numeric_columns();
+      if (const auto dates = csv.date_column(); dates && numeric.size() == 1)
+        return {*dates, numeric[0]};
+      if (numeric.size() != 2 && csv.columns().size() == 2)
+        return {0, 1};
+      if (numeric.size() != 2)
+        throw InputError(where, fmt::format("{} has {} columns of numbers. Say which two to use, "
+                                            "as in 'set Columns = T, k'. If they are split at "
+                                            "decimal commas, save it with semicolons.",
+                                            csv.header().file, numeric.size()));
+      return numeric;
+    }
+
+    FaultList faults;
+    std::vector<std::size_t> indices;
+    for (const std::string &name : names)
+      if (const std::optional<std::size_t> index = csv.find_by_name_or_number(name))
+        indices.push_back(*index);
+      else
+        faults.add(where, csv.lacks(name));
+    if (indices.size() == 2 && indices[0] == indices[1])
+      faults.add(where, "Columns: Both names mean the same column. Name two different ones.");
+    faults.throw_if_any();
+    if (csv.holds_times_of_day(indices[0]))
+      --indices[0];
+    return indices;
+  }
 
   bool has_argument_second(const ParameterFile &file, const std::string &table,
                            const CsvColumn &first, const CsvColumn &second)

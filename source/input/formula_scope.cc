@@ -53,6 +53,12 @@ namespace ensheat
     return names;
   }
 
+  bool mentions_time(const std::string_view formula)
+  {
+    const std::vector<std::string> names = names_in(plain_symbols(formula));
+    return std::find(names.begin(), names.end(), "t") != names.end();
+  }
+
   std::optional<Call> parse_call(const std::string_view text)
   {
     const std::size_t open = text.find('(');

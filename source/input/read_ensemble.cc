@@ -1,6 +1,8 @@
 #include <ensheat/base/spelling.h>
+#include <ensheat/input/generators.h>
+#include <ensheat/input/members_file.h>
 #include <ensheat/input/section_readers.h>
-#include <ensheat/text/csv.h>
+#include <ensheat/text/limits.h>
 #include <ensheat/text/text.h>
 #include <ensheat/uq/input_space.h>
 #include <ensheat/uq/sampling_error.h>
@@ -15,80 +17,6 @@ namespace ensheat
 {
   namespace
   {
-    using Kind = Parameter::Kind;
-
-    struct Generator
-    {
-      Kind kind;
-      /// Empty if any number of arguments will do.
-      std::vector<std::size_t> n_arguments;
-      const char *usage;
-    };
-
-    const std::map<std::string, Generator> generators = {
-        {"values", {Kind::listed, {}, "values(a, b, ...), with one value for each member"}},
-        {"linspace",
-         {Kind::linspace, {2}, "linspace(first, last); Ensemble/Members gives their number"}},
-        {"normal",
-         {Kind::normal, {2, 4}, "normal(mean, deviation) or normal(mean, deviation, low, high)"}},
-        {"uniform", {Kind::uniform, {2}, "uniform(low, high)"}},
-        {"triangular", {Kind::triangular, {3}, "triangular(low, mode, high)"}},
-        {"lognormal", {Kind::lognormal, {2}, "lognormal(mean, deviation)"}},
-        {"weibull", {Kind::weibull, {2}, "weibull(shape, scale)"}},
-        {"gumbel", {Kind::gumbel, {2}, "gumbel(mean, deviation)"}},
-        {"beta", {Kind::beta, {4}, "beta(alpha, beta, low, high)"}},
-        {"loguniform", {Kind::loguniform, {2}, "loguniform(low, high)"}},
-        {"choice", {Kind::choice, {}, "choice(a, b, ...)"}}};
-
-    /// A released case may have a parameter or a table of such a name.
-    bool yields_to_users(const Generator &generator)
-    {
-      return generator.kind > Kind::derived;
-    }
-
-    const Generator *generator_of(const std::string &text)
-    {
-      const std::optional<Call> call = parse_call(text);
-      const auto found = call ? generators.find(call->function) : generators.end();
-      return found != generators.end() ? &found->second : nullptr;
-    }
-
-    std::optional<std::string> argument_fault(const Generator &generator,
-                                              const std::vector<double> &a)
-    {
-      const std::vector<std::size_t> &counts = generator.n_arguments;
-      if (counts.empty() ? a.empty() : std::count(counts.begin(), counts.end(), a.size()) == 0)
-        return fmt::format("It has {} argument{}", a.size(), a.size() == 1 ? "" : "s");
-      const Kind kind = generator.kind;
-      if ((kind == Kind::normal || kind == Kind::lognormal || kind == Kind::gumbel) && a[1] <= 0)
-        return "The deviation must be above 0";
-      if ((kind == Kind::weibull || kind == Kind::beta || kind == Kind::loguniform) &&
-          std::min(a[0], a[1]) <= 0)
-        return kind == Kind::beta ? "Alpha and beta must be above 0"
-                                  : "Both arguments must be above 0";
-      if (kind == Kind::beta && (std::min(a[0], a[1]) < 1e-2 || std::max(a[0], a[1]) > 1e6))
-        return "Alpha and beta must lie between 0.01 and 1e6";
-      if (kind == Kind::lognormal && a[0] <= 0)
-        return "The mean, which is that of the value and not of its logarithm, must be above 0";
-      const bool truncated = kind == Kind::normal && a.size() == 4;
-      if (((truncated || kind == Kind::beta) && a[2] >= a[3]) ||
-          ((kind == Kind::uniform || kind == Kind::loguniform || kind == Kind::triangular) &&
-           a[0] >= a.back()))
-        return "The low end must lie below the high end";
-      if (kind == Kind::triangular && (a[1] < a[0] || a[1] > a[2]))
-        return "The mode must lie between the two ends";
-      if (truncated && a[1] == 0 && (a[0] < a[2] || a[0] > a[3]))
-        return "With a deviation of 0, the mean must lie within the range";
-      return std::nullopt;
-    }
-
-    bool is_result_column(const std::string &title)
-    {
-      const std::string name = fold(title);
-      return name == "member" || name == "status" || name == "point" || ends_with(name, ".final") ||
-             ends_with(name, ".peak") || ends_with(name, ".least");
-    }
-
     class EnsembleReader
     {
     public:
@@ -114,7 +42,7 @@ namespace ensheat
       void read()
       {
         collect_used_names();
-        read_members_file();
+        read_file();
         for (const std::string &name : undefined_names())
           if (file_failed)
             reading.scope.define_broken_value(name);
@@ -161,15 +89,15 @@ namespace ensheat
       {
         std::vector<std::string> names;
         for (const std::string &name : used)
-          if (const auto generator = generators.find(fold(name));
+          if (const Generator *const generator = Generator::named(fold(name));
               declared.count(name) == 0 && other_names.count(name) == 0 &&
-              (generator == generators.end() || yields_to_users(generator->second)) &&
+              (generator == nullptr || generator->may_be_shadowed) &&
               !reading.scope.name_fault(name))
             names.push_back(name);
         return names;
       }
 
-      void read_members_file()
+      void read_file()
       {
         const std::optional<std::string> path = ensemble.path("File");
         file_failed = ensemble.given("File") != nullptr;
@@ -181,75 +109,16 @@ namespace ensheat
           names.push_back(name);
         try
         {
-          const CsvFile csv = CsvFile::load(*path, ensemble.given("File")->where, names, 1);
-          read_columns(csv, names);
+          MembersFile file =
+              read_members_file(reading, *path, ensemble.given("File")->where, names, other_names);
+          columns = std::move(file.columns);
+          n_rows = file.n_rows;
           file_failed = false;
         }
         catch (const InputError &error)
         {
           reading.faults.add(error);
         }
-      }
-
-      void read_columns(const CsvFile &csv, const std::vector<std::string> &names)
-      {
-        const std::set<std::string> all_names(names.begin(), names.end());
-        std::vector<std::string> matched;
-        std::vector<std::size_t> indices;
-        for (const std::string &name : names)
-          if (const std::optional<std::size_t> index = csv.find(name))
-          {
-            // The column K is not for k if there is a K as well, nor is k_s for k, in seconds.
-            const CsvColumn &column = csv.columns()[*index];
-            const bool is_own = column.title == name || column.name == name;
-            if ((!is_own && all_names.count(column.name) + all_names.count(column.title) > 0) ||
-                starts_with(fold(column.title), fold(name) + '_'))
-              continue;
-            matched.push_back(name);
-            indices.push_back(*index);
-          }
-
-        for (std::size_t c = 0; c < csv.columns().size(); ++c)
-          for (const Subsection *const field : reading.subsections("Random field"))
-            if (starts_with(csv.columns()[c].title, field->name + '.') &&
-                !is_result_column(csv.columns()[c].title))
-            {
-              matched.push_back(csv.columns()[c].title);
-              indices.push_back(c);
-            }
-
-        std::vector<std::string> titles;
-        for (std::size_t c = 0; c < csv.columns().size(); ++c)
-          if (const CsvColumn &column = csv.columns()[c];
-              !column.title.empty() && !is_result_column(column.title) &&
-              std::find(indices.begin(), indices.end(), c) == indices.end())
-            titles.push_back(column.title);
-        const bool is_earlier_run = titles.empty() && csv.header().line > 0;
-        if (matched.empty() && !is_earlier_run)
-          throw InputError(csv.header(),
-                           "No column is named after a parameter. The header must name some of: " +
-                               join(names) + ".");
-        for (const std::string &title : titles)
-          reading.warn(csv.header(),
-                       "The column " + in_quotes(title) +
-                           (other_names.count(title) > 0 && !sweep.subsection.entries.empty()
-                                ? " is ignored: each row is solved at every point of the Sweep."
-                                : " matches no parameter and is ignored." + suggest(title, names)));
-
-        if (csv.n_rows() > limits::members)
-          throw InputError(
-              csv.row(limits::members),
-              fmt::format("There are more members than the limit of {}.", limits::members));
-        csv.check_units(indices, reading.result.unit,
-                        "Convert the column, or take the unit out of the header if your formulas "
-                        "allow for it.",
-                        reading.faults);
-        std::vector<std::vector<double>> values = csv.read(indices);
-        for (std::size_t i = 0; i < matched.size(); ++i)
-          (all_names.count(matched[i]) > 0 ? columns : reading.mode_columns)[matched[i]] =
-              std::move(values[i]);
-        csv.warn(reading.result.warnings);
-        n_rows = csv.n_rows();
       }
 
       void read_table_once(const std::string &name)
@@ -273,7 +142,7 @@ namespace ensheat
 
       void add_column(const std::string &name, const SourceLocation &where)
       {
-        add({name, where, Kind::column, std::move(columns[name]), {}});
+        add({name, where, Parameter::Kind::column, std::move(columns[name]), {}});
       }
 
       /// The keys of a sweep keep their order. They come as early as they can, after the constants
@@ -316,7 +185,7 @@ namespace ensheat
             sweep.fault(entry, "The sweep has more than 100000 points. Take fewer values.");
           else if (!values.empty())
           {
-            add({entry.key, entry.where, Kind::swept, std::move(values), {}});
+            add({entry.key, entry.where, Parameter::Kind::swept, std::move(values), {}});
             if (used.count(entry.key) == 0)
               reading.warn(entry.where,
                            "No formula uses the swept parameter " + in_quotes(entry.key) + ".");
@@ -325,6 +194,16 @@ namespace ensheat
           reading.scope.define_broken_value(entry.key);
           has_broken_parameter = true;
         }
+      }
+
+      /// Null if the value is a formula.
+      const Generator *generator_of(const std::string &value) const
+      {
+        const std::optional<Call> call = parse_call(value);
+        const Generator *const generator = call ? Generator::named(call->function) : nullptr;
+        const bool is_shadowed = generator != nullptr && generator->may_be_shadowed &&
+                                 other_names.count(names_in(value).front()) > 0;
+        return is_shadowed ? nullptr : generator;
       }
 
       void read_parameter(Entry &entry)
@@ -336,11 +215,8 @@ namespace ensheat
           if (name != entry.key)
             read_table_once(name);
 
-        const Generator *generator = generator_of(entry.value);
-        if (generator != nullptr && yields_to_users(*generator) &&
-            other_names.count(names_in(entry.value).front()) > 0)
-          generator = nullptr;
-        if (generator != nullptr && Parameter{"", {}, generator->kind, {}, {}}.is_random())
+        const Generator *const generator = generator_of(entry.value);
+        if (generator != nullptr && generator->is_distribution())
           declares_distribution = true;
         if (columns.count(entry.key) > 0)
           add_column(entry.key, entry.where);
@@ -356,14 +232,14 @@ namespace ensheat
         auto numbers = parameters.numbers(entry, parse_call(entry.value)->arguments);
         if (!numbers)
           return false;
-        if (const std::optional<std::string> fault = argument_fault(generator, *numbers))
+        if (const std::optional<std::string> fault = generator.argument_fault(*numbers))
         {
           parameters.fault(entry, *fault + ". Write " + generator.usage + ".");
           return false;
         }
-        if (generator.kind == Kind::choice)
+        if (generator.kind == Parameter::Kind::choice)
           std::sort(numbers->begin(), numbers->end());
-        if (generator.kind == Kind::listed)
+        if (generator.kind == Parameter::Kind::listed)
           lists.emplace_back(&entry, numbers->size());
         add({entry.key, entry.where, generator.kind, std::move(*numbers), {}});
         return true;
@@ -377,7 +253,7 @@ namespace ensheat
           const std::vector<std::string> &varying = reading.varying_parameters;
           if (formula && (formula->depends_on(on_member) ||
                           std::count(varying.begin(), varying.end(), entry.key) > 0))
-            add({entry.key, entry.where, Kind::derived, {}, *formula});
+            add({entry.key, entry.where, Parameter::Kind::derived, {}, *formula});
           // Leaving a table fails the members, wherever the name is used; it is not bad input.
           else if (formula && formula->table_fault({}))
             reading.scope.define(entry.key, *formula);
@@ -387,31 +263,12 @@ namespace ensheat
         }
         catch (const FormulaError &error)
         {
-          parameters.fault(entry, explain(entry.value, error));
+          parameters.fault(entry, explain_parameter_fault(entry.value, error));
           return false;
         }
       }
 
-      /// The parser knows nothing of distributions.
-      static std::string explain(const std::string &text, const FormulaError &error)
-      {
-        std::vector<std::string> known;
-        known.reserve(generators.size());
-        for (const auto &[name, generator] : generators)
-          known.push_back(name);
-        for (const std::string &name : names_in(text))
-          if (generators.count(name) > 0 && text.find(name + '(') != std::string::npos)
-            return name + "(...) must be the whole value, with its brackets closed. To compute "
-                          "with it, give it a parameter of its own.";
-        const std::optional<Call> call = parse_call(text);
-        if (call && names_in(call->function) == std::vector{call->function} &&
-            !is_reserved_name(call->function) && split_arguments(call->arguments).size() > 1)
-          return in_quotes(call->function) + " is none of " + join(known) + "." +
-                 suggest(call->function, known);
-        return error.what();
-      }
-
-      bool has(const Kind kind) const
+      bool has(const Parameter::Kind kind) const
       {
         return std::any_of(settings.parameters.begin(), settings.parameters.end(),
                            [kind](const Parameter &p) { return p.kind == kind; });
@@ -451,10 +308,10 @@ namespace ensheat
                                                 limits::members));
 
         constexpr std::size_t default_size = 64;
-        settings.n_members = source != nullptr                   ? count
-                             : number                            ? static_cast<std::size_t>(*number)
-                             : is_drawn() || has(Kind::linspace) ? default_size
-                                                                 : 1;
+        settings.n_members = source != nullptr ? count
+                             : number          ? static_cast<std::size_t>(*number)
+                             : is_drawn() || has(Parameter::Kind::linspace) ? default_size
+                                                                            : 1;
         if (count <= limits::members &&
             double(settings.n_members) * settings.n_points() > limits::members)
           reading.faults.add(sweep.subsection.where,
@@ -479,7 +336,8 @@ namespace ensheat
               cause = &entry;
           if (!declares_distribution)
             ensemble.drop({"Sampling", "Seed"}, cause, "as no parameter is a distribution");
-          if (sensitivity != nullptr && sensitivity->value != "false" && !has(Kind::column))
+          if (sensitivity != nullptr && sensitivity->value != "false" &&
+              !has(Parameter::Kind::column))
             ensemble.drop({"Sensitivity"}, cause, "as no parameter is a distribution");
         }
         const std::string sampling = ensemble.keyword("Sampling");
@@ -501,7 +359,8 @@ namespace ensheat
         for (const std::size_t a : space.parameters)
           for (const std::size_t b : space.parameters)
             if (const Parameter &first = settings.parameters[a], &second = settings.parameters[b];
-                a < b && first.kind == Kind::column && second.kind == Kind::column)
+                a < b && first.kind == Parameter::Kind::column &&
+                second.kind == Parameter::Kind::column)
               if (const double r = correlation_of(first.numbers, second.numbers);
                   std::abs(r) > std::max(0.1, 3.5 / std::sqrt(n_rows)))
                 return reading.warn(

@@ -4,19 +4,17 @@
 #include <ensheat/input/dated_column.h>
 #include <ensheat/input/section_readers.h>
 #include <ensheat/text/csv.h>
+#include <ensheat/text/limits.h>
 #include <ensheat/text/text.h>
-#include <ensheat/text/text_file.h>
 
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cmath>
 
 namespace ensheat
 {
   namespace
   {
-
     struct Row
     {
       double argument;
@@ -59,137 +57,6 @@ namespace ensheat
       return result;
     }
 
-    std::vector<std::size_t> choose_columns(const CsvFile &csv,
-                                            const std::vector<std::string> &names,
-                                            const SourceLocation &where)
-    {
-      if (names.empty())
-      {
-        std::vector<std::size_t> numeric = csv.numeric_columns();
-        if (const auto dates = csv.date_column(); dates && numeric.size() == 1)
-          return {*dates, numeric[0]};
-        if (numeric.size() != 2 && csv.columns().size() == 2)
-          return {0, 1};
-        if (numeric.size() != 2)
-          throw InputError(where, fmt::format("{} has {} columns of numbers. Say which two to use, "
-                                              "as in 'set Columns = T, k'. If they are split at "
-                                              "decimal commas, save it with semicolons.",
-                                              csv.header().file, numeric.size()));
-        return numeric;
-      }
-
-      FaultList faults;
-      std::vector<std::size_t> indices;
-      for (const std::string &name : names)
-        if (const std::optional<std::size_t> index = csv.find_by_name_or_number(name))
-          indices.push_back(*index);
-        else
-          faults.add(where, csv.lacks(name));
-      if (indices.size() == 2 && indices[0] == indices[1])
-        faults.add(where, "Columns: Both names mean the same column. Name two different ones.");
-      faults.throw_if_any();
-      if (csv.holds_times_of_day(indices[0]))
-        --indices[0];
-      return indices;
-    }
-
-    DateOrder date_order(SubsectionReader &reader)
-    {
-      const std::string word = reader.given("Date order") ? reader.keyword("Date order") : "";
-      return word == "day first"     ? DateOrder::day_first
-             : word == "month first" ? DateOrder::month_first
-                                     : DateOrder::unknown;
-    }
-
-    /// The dates of a table that takes its argument from them. Its faults are reported when its
-    /// turn comes.
-    std::vector<WrittenDate> dates_in(Reading &reading, Subsection &table)
-    {
-      Subsection copy = table;
-      SubsectionReader reader(reading, copy);
-      const Entry *const file = reader.given("File"), *const columns = reader.given("Columns");
-      const std::vector<std::string> names = split_names(columns ? columns->value : "");
-      if (!file || (reader.given("Values") && reader.given("Values")->outranks(*file)) ||
-          (columns && names.size() != 2))
-        return {};
-      try
-      {
-        const std::string path = resolve_path(unquote(file->value), file->folder);
-        const CsvFile csv = CsvFile::load(path, file->where, names, 2);
-        const std::size_t column = choose_columns(csv, names, file->where)[0];
-        return csv.date_column() == column ? csv.read_dates(column, date_order(reader))
-                                           : std::vector<WrittenDate>();
-      }
-      catch (const InputError &)
-      {
-        return {};
-      }
-    }
-
-    /// A date that names no time zone is on the clock of the @p start.
-    double seconds_since(const WrittenDate &start, const WrittenDate &date)
-    {
-      return *date.seconds(date.order) - *start.seconds(start.order) -
-             (date.offset && start.offset ? *date.offset - *start.offset : 0);
-    }
-
-    /// If it names no time zone, it takes the first that a table names.
-    WrittenDate find_start_date(Reading &reading, std::vector<WrittenDate> own_dates)
-    {
-      SubsectionReader time(reading, "Time");
-      std::optional<WrittenDate> stated;
-      if (const Entry *const entry = time.take("Start date"))
-      {
-        stated = parse_date(unquote(entry->value));
-        if (!stated || stated->order == DateOrder::unknown || !stated->seconds(stated->order))
-        {
-          time.fault(
-              *entry,
-              in_quotes(entry->value) +
-                  " is no date that can be read in one way only. Write it like 2024-01-31 14:05.");
-          stated.reset();
-        }
-      }
-
-      std::vector<WrittenDate> dates;
-      for (Subsection *const table : reading.subsections("Table"))
-        for (const WrittenDate &date : dates_in(reading, *table))
-          dates.push_back(date);
-      // Measurements come last, and set the start only if no table does.
-      if (dates.empty())
-        dates = std::move(own_dates);
-      const auto zoned = std::find_if(dates.begin(), dates.end(),
-                                      [](const WrittenDate &date) { return date.offset; });
-      WrittenDate start = stated.value_or(dates.at(0));
-      if (!start.offset && zoned != dates.end())
-        start.offset = zoned->offset;
-      for (WrittenDate date : dates)
-        if (!stated && seconds_since(start, date) < 0)
-        {
-          date.offset = date.offset ? date.offset : start.offset;
-          start = date;
-        }
-      return start;
-    }
-
-  } // namespace
-
-  std::vector<double> read_dated_column(SubsectionReader &reader, const CsvFile &csv,
-                                        const std::size_t column)
-  {
-    const std::vector<WrittenDate> dates = csv.read_dates(column, date_order(reader));
-    std::optional<WrittenDate> &start = reader.reading.start_date;
-    if (!start)
-      start = find_start_date(reader.reading, dates);
-    std::vector<double> times;
-    times.reserve(dates.size());
-    for (const WrittenDate &date : dates)
-      times.push_back(seconds_since(*start, date));
-    return times;
-  }
-
-  namespace
-  {
     std::optional<Rows> read_file(SubsectionReader &reader)
     {
       const std::optional<std::string> path = reader.path("File");
@@ -203,7 +70,7 @@ namespace ensheat
 
       const SourceLocation &named_at = reader.given("File")->where;
       const CsvFile csv = CsvFile::load(*path, named_at, names, 2);
-      auto indices = choose_columns(csv, names, columns ? columns->where : named_at);
+      auto indices = choose_table_columns(csv, names, columns ? columns->where : named_at);
       const bool is_dated = csv.date_column() == indices[0];
       if (is_dated)
         indices.erase(indices.begin());

@@ -14,78 +14,16 @@ namespace ensheat
 {
   namespace
   {
-    void read_mass_matrix(SubsectionReader &reader)
-    {
-      Case &input = reader.reading.result;
-      if (input.time.may_be_explicit() && reader.given("Mass matrix") &&
-          fold(reader.given("Mass matrix")->value) != "lumped")
-        reader.drop({"Mass matrix"}, SubsectionReader(reader.reading, "Time").given("Scheme"),
-                    "under the schemes explicit and auto, which lump the mass");
-      input.solver.lumped_mass = input.time.may_be_explicit();
-      if (!input.solver.lumped_mass || reader.given("Mass matrix"))
-        input.solver.lumped_mass |= reader.keyword("Mass matrix") == "lumped";
-    }
-
-    void read_matrix(SubsectionReader &reader)
-    {
-      SolverSettings &solver = reader.reading.result.solver;
-      const Scheme scheme = reader.reading.result.time.scheme;
-      const Entry *const stated_scheme = SubsectionReader(reader.reading, "Time").given("Scheme");
-      if (scheme == Scheme::ensemble_euler && reader.given("Matrix") &&
-          fold(reader.given("Matrix")->value) == "own")
-        reader.drop({"Matrix"}, stated_scheme,
-                    "under ensemble euler, which always shares its matrix");
-      const std::string name = reader.keyword("Matrix");
-      solver.matrix = name == "own"      ? MatrixKind::own
-                      : name == "shared" ? MatrixKind::shared
-                                         : MatrixKind::automatic;
-
-      if (const Entry *const accuracy = reader.take("Sweep accuracy");
-          accuracy && fold(accuracy->value) != "auto")
-      {
-        solver.sweep_accuracy = reader.number("Sweep accuracy");
-        if (solver.sweep_accuracy > 0.01)
-          reader.fault(*accuracy, "Sweeps must leave no more than 0.01 of a step's change. Lower "
-                                  "it, or set it to auto.");
-      }
-    }
-
-    void read_solver(Reading &reading)
-    {
-      SubsectionReader reader(reading, "Solver");
-      const std::string name = reader.keyword("Preconditioner");
-      reading.result.solver.preconditioner = name == "cholesky" ? PreconditionerKind::cholesky
-                                             : name == "amg"    ? PreconditionerKind::amg
-                                             : name == "jacobi" ? PreconditionerKind::jacobi
-                                                                : PreconditionerKind::automatic;
-      if (reading.steady != nullptr)
-        reader.drop({"Mass matrix"}, reading.steady, "in a steady run");
-      read_mass_matrix(reader);
-      read_matrix(reader);
-      if (const Entry *const ranks = reader.take("Ranks per mesh"))
-        if (fold(ranks->value) != "auto")
-          reading.result.solver.ranks_per_mesh = reader.number("Ranks per mesh");
-    }
-
-    void check_steps(SubsectionReader &reader, const Entry &entry, const double step)
-    {
-      const TimeSettings &time = reader.reading.result.time;
-      if (!time.tolerance && time.end / step > limits::steps)
-        reader.fault(entry, fmt::format("Steps of {:.3g} up to {} are {:.3g} steps, and the limit "
-                                        "is {}. Take longer steps, or set 'Tolerance'.",
-                                        step, time.end, time.end / step, limits::steps));
-    }
 
     void read_step(SubsectionReader &reader)
     {
       TimeSettings &time = reader.reading.result.time;
       const Entry *const entry = reader.given("Step");
-      const auto names = entry ? names_in(plain_symbols(entry->value)) : decltype(names_in(""))();
-      if (std::find(names.begin(), names.end(), "t") == names.end())
+      if (entry == nullptr || !mentions_time(entry->value))
       {
         time.step = reader.number("Step");
         if (time.step)
-          check_steps(reader, *entry, *time.step);
+          check_step_count(reader, *entry, *time.step);
         return;
       }
 
@@ -121,38 +59,6 @@ namespace ensheat
       }
     }
 
-    /// Each level's members are the first ones of the next, so one solution serves all.
-    void read_member_study(SubsectionReader &reader)
-    {
-      EnsembleSettings &ensemble = reader.reading.result.ensemble;
-      const Entry &cause = *reader.given("Refine");
-      reader.drop({"Exact solution", "Step factor"}, &cause, "where the members are refined");
-      const auto &list = ensemble.parameters;
-      const auto is_fixed = [](const Parameter &p)
-      { return !p.is_random() && p.kind != Parameter::Kind::derived; };
-      const double n_levels = reader.number("Levels").value_or(1),
-                   n_members = std::ldexp(ensemble.n_members, static_cast<int>(n_levels) - 1);
-      if (reader.reading.subsection("Quantities").entries.empty() ||
-          std::any_of(list.begin(), list.end(), is_fixed) ||
-          (list.empty() && reader.reading.faults.size() == 0))
-        reader.fault(cause, "Refining the members takes Quantities, and parameters that are all "
-                            "drawn from distributions.");
-      else if (ensemble.sampling == Sampling::latin_hypercube)
-        reader.fault(cause,
-                     "A part of a Latin hypercube is none. Set 'Sampling' to sobol or random.");
-      else if (n_members > limits::members)
-        reader.fault(
-            cause,
-            fmt::format(
-                "The last level would have {:g} members, and the limit is {}. Take fewer Levels.",
-                n_members, limits::members));
-      else
-      {
-        ensemble.n_member_levels = static_cast<unsigned int>(n_levels);
-        ensemble.n_members = static_cast<std::size_t>(n_members);
-      }
-    }
-
     /// "0,5" can be one time or two. False after a fault.
     bool check_comma(SubsectionReader &reader, const Entry &entry)
     {
@@ -170,6 +76,15 @@ namespace ensheat
       return !is_decimal;
     }
   } // namespace
+
+  void check_step_count(SubsectionReader &reader, const Entry &entry, const double step)
+  {
+    const TimeSettings &time = reader.reading.result.time;
+    if (!time.tolerance && time.end / step > limits::steps)
+      reader.fault(entry, fmt::format("Steps of {:.3g} up to {} are {:.3g} steps, and the limit "
+                                      "is {}. Take longer steps, or set 'Tolerance'.",
+                                      step, time.end, time.end / step, limits::steps));
+  }
 
   std::vector<double> read_times(SubsectionReader &reader, const std::string &key)
   {
@@ -245,33 +160,4 @@ namespace ensheat
     read_step(reader);
   }
 
-  void read_study(Reading &reading)
-  {
-    if (reading.subsections("Convergence").empty())
-      return;
-    SubsectionReader reader(reading, "Convergence");
-    const std::string refined = reader.keyword("Refine");
-    if (refined == "members")
-      return read_member_study(reader);
-    StudySettings &study = reading.result.study.emplace();
-    study.refines_mesh = refined != "time";
-    if (!study.refines_mesh && reading.steady != nullptr)
-      reader.fault(*reader.given("Refine"),
-                   "A steady run has no steps to refine. Refine the mesh or the members.");
-    study.exact_solution = reader.datum("Exact solution", on_space | on_time | on_member);
-    if (reading.subsection("Quantities").entries.empty())
-      reader.require("Exact solution", "or Quantities, to have something to compare");
-
-    study.n_levels = reader.given("Meshes") != nullptr || reading.result.mesh.meshes.size() > 1
-                         ? reading.result.mesh.meshes.size()
-                         : static_cast<unsigned int>(reader.number("Levels").value_or(1));
-    if (reading.steady != nullptr)
-      return reader.drop({"Step factor"}, reading.steady, "in a steady run");
-    study.step_factor = reader.number("Step factor").value_or(1);
-
-    const TimeSettings &time = reading.result.time;
-    if (time.step && study.n_levels > 1 && time.end / *time.step <= limits::steps)
-      if (const Entry *const factor = reader.take("Step factor"))
-        check_steps(reader, *factor, *time.step * std::pow(study.step_factor, study.n_levels - 1));
-  }
 } // namespace ensheat

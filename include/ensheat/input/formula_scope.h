@@ -9,6 +9,9 @@ namespace ensheat
   /// The names in a formula, in order and with repeats.
   std::vector<std::string> names_in(std::string_view formula);
 
+  /// Whether t is among them.
+  bool mentions_time(std::string_view formula);
+
   /// "normal(50, 2)" as "normal", in lower case, and "50, 2".
   struct Call
   {

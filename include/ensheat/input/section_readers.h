@@ -7,8 +7,7 @@ namespace ensheat
 {
   /// Parameters, Ensemble and the tables.
   void read_ensemble(Reading &reading);
-  /// Parts of that. The sweep's values have no faults unless they are empty.
-  std::vector<double> read_sweep_values(SubsectionReader &sweep, Entry &entry);
+  /// A part of that.
   void read_correlations(Reading &reading);
 
   /// Mesh, Dimension and a study's Meshes.
@@ -20,7 +19,11 @@ namespace ensheat
 
   /// Time and Solver.
   void read_time(Reading &reading);
+  /// A part of that.
+  void read_solver(Reading &reading);
+
   void read_adaptivity(Reading &reading);
+  /// Convergence.
   void read_study(Reading &reading);
   /// Quantities and Limits.
   void read_quantities(Reading &reading);
@@ -28,6 +31,9 @@ namespace ensheat
 
   /// Measurements, and what the studies ask of each other and of the output.
   void read_inference(Reading &reading);
+  /// A part of that.
+  void read_measurement(Reading &reading, Subsection &subsection);
+
   /// The initial temperature, materials and boundaries.
   void read_physics(Reading &reading);
   void read_lasers(Reading &reading);
@@ -43,6 +49,9 @@ namespace ensheat
   /// Defines one table in the scope. read_ensemble() calls it, as parameters and tables may use
   /// each other.
   void read_table(Reading &reading, Subsection &subsection);
+
+  /// Reports the @p entry if the run would take too many fixed steps of this length.
+  void check_step_count(SubsectionReader &reader, const Entry &entry, double step);
 
   /// Rising times within the run, from a key that lists some.
   std::vector<double> read_times(SubsectionReader &reader, const std::string &key);
