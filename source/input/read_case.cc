@@ -45,13 +45,40 @@ namespace ensheat
         reading.result.unit = unit == "kelvin" ? TemperatureUnit::kelvin : TemperatureUnit::celsius;
     }
 
-    void note_memory(Case &input)
+    /// Whether any datum depends on T_peak. In a contact's law, the second temperature is T2.
+    bool uses_peak_temperature(const Case &input)
     {
       for (const DataRule &rule : all_data_rules(input))
-        input.has_memory |=
-            rule.datum->formula.has_second_temperature() &&
+        if (rule.datum->formula.has_second_temperature() &&
             std::none_of(input.contacts.begin(), input.contacts.end(),
-                         [&](const Contact &contact) { return rule.datum == &contact.law; });
+                         [&](const Contact &contact) { return rule.datum == &contact.law; }))
+          return true;
+      return false;
+    }
+
+    /// Gives each mesh the boundaries that the case defines, and checks the case's names in it.
+    void look_up_names(Reading &reading)
+    {
+      Case &input = reading.result;
+      const bool has_selectors =
+          std::any_of(input.boundaries.begin(), input.boundaries.end(),
+                      [](const BoundaryCondition &condition) { return condition.selector; });
+      for (auto &mesh : input.mesh.meshes)
+      {
+        if (has_selectors || input.adds_material())
+        {
+          MeshDescription extended = *mesh;
+          add_selections(input.boundaries, extended);
+          if (input.adds_material())
+            add_exposed_boundary(extended);
+          mesh = std::make_shared<const MeshDescription>(std::move(extended));
+        }
+        const std::size_t n_before = reading.faults.size();
+        assign_names(input, *mesh, reading.faults);
+        // The other meshes of a study would most likely give the same faults.
+        if (reading.faults.size() > n_before)
+          break;
+      }
     }
 
     /// In the order of each file's lines, and without the repeats that a study's meshes give.
@@ -106,41 +133,16 @@ namespace ensheat
             "The members of a calibration are known only after it. To look at one, take its "
             "parameters from members.csv into a case without the Measurement.");
       read_contacts(reading);
-      // Nothing has a past in a steady run.
+      // In a steady run, the peak temperature is the temperature.
       if (!reading.scope.has("T_peak"))
         reading.scope.define("T_peak", reading.steady ? Variable::T : peak_temperature());
       read_physics(reading);
       read_lasers(reading);
-      note_memory(result);
-      // Heat has other ways between them.
-      if (Warnings &warnings = result.warnings;
-          !result.cavities.empty() || !result.contacts.empty())
-        warnings.erase(
-            std::remove_if(warnings.begin(), warnings.end(),
-                           [](const Warning &warning)
-                           { return warning.kind.find("separate parts") != std::string::npos; }),
-            warnings.end());
+      result.has_memory = uses_peak_temperature(result);
       if (command_line.output)
         result.output.directory = *command_line.output;
 
-      for (auto &mesh : result.mesh.meshes)
-      {
-        if (result.adds_material() ||
-            std::any_of(result.boundaries.begin(), result.boundaries.end(),
-                        [](const BoundaryCondition &condition) { return condition.selector; }))
-        {
-          MeshDescription extended = *mesh;
-          add_selections(result.boundaries, extended);
-          if (result.adds_material())
-            add_exposed_boundary(extended);
-          mesh = std::make_shared<const MeshDescription>(std::move(extended));
-        }
-        const std::size_t n_before = reading.faults.size();
-        assign_names(result, *mesh, reading.faults);
-        // The other meshes of a study would most likely give the same faults.
-        if (reading.faults.size() > n_before)
-          break;
-      }
+      look_up_names(reading);
       reading.faults.throw_if_any();
 
       result.effective_input = write_used_entries(reading.file);

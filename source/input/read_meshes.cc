@@ -22,6 +22,15 @@ namespace ensheat
         warnings.push_back(warning);
     }
 
+    /// Heat crosses between parts through a contact or a cavity.
+    bool expects_separate_parts(Reading &reading)
+    {
+      for (Subsection *const boundary : reading.subsections("Boundary"))
+        if (SubsectionReader(reading, *boundary).given("Cavity") != nullptr)
+          return true;
+      return !reading.subsections("Contact").empty();
+    }
+
     /// Throws InputError.
     void add_mesh(SubsectionReader &reader, MeshDescription mesh)
     {
@@ -35,7 +44,8 @@ namespace ensheat
       {
         if (reading.faults.size() > n_faults || reader.given("Remove")->broken)
           return;
-        for (const Warning &warning : remove_cells(*condition, mesh))
+        for (const Warning &warning :
+             remove_cells(*condition, expects_separate_parts(reading), mesh))
           warn_once(reading, warning);
       }
       reading.result.mesh.meshes.push_back(
@@ -56,9 +66,14 @@ namespace ensheat
     std::optional<MeshOptions> read_options(SubsectionReader &reader)
     {
       const std::optional<double> scale = reader.number("Scale");
-      return scale ? std::optional(MeshOptions{*scale, reader.reading.result.mesh.degree > 1,
-                                               !reader.reading.subsections("Contact").empty()})
-                   : std::nullopt;
+      if (!scale)
+        return std::nullopt;
+      MeshOptions options;
+      options.scale = *scale;
+      options.curved = reader.reading.result.mesh.degree > 1;
+      options.may_touch = !reader.reading.subsections("Contact").empty();
+      options.expects_separate_parts = expects_separate_parts(reader.reading);
+      return options;
     }
 
     bool refines_mesh(Reading &reading)

@@ -65,8 +65,7 @@ namespace ensheat
     public:
       Assembler(RawMesh &&source, const MeshOptions &options)
           : raw(std::move(source))
-          , keeps_curvature(options.curved)
-          , may_touch(options.may_touch)
+          , options(options)
       {
       }
 
@@ -81,9 +80,9 @@ namespace ensheat
           connect();
 
         const std::size_t n_parts = topology.check_neighbours(mesh);
-        if (!may_touch)
+        if (!options.may_touch)
           check_contacts(mesh, topology.outer_faces());
-        if (n_parts > 1 && !may_touch)
+        if (n_parts > 1 && !options.expects_separate_parts)
           mesh.notes.push_back(fmt::format(
               "there are {} separate parts, and no heat flows between them; if they should touch, "
               "join them (in Gmsh, with BooleanFragments)",
@@ -143,7 +142,7 @@ namespace ensheat
       {
         if (mesh.bulges.empty())
           return;
-        if (keeps_curvature)
+        if (options.curved)
         {
           sort_bulges(mesh.bulges);
           return straighten_folded_cells(mesh);
@@ -296,7 +295,7 @@ namespace ensheat
       bool merge_twin_vertices()
       {
         std::vector<unsigned int> target = find_twin_vertices(mesh, topology.outer_faces());
-        if (may_touch)
+        if (options.may_touch)
           keep_loose_twins_apart(target);
         unsigned int n_kept = 0;
         for (std::size_t v = 0; v < target.size(); ++v)
@@ -449,7 +448,7 @@ namespace ensheat
       }
 
       RawMesh raw;
-      const bool keeps_curvature, may_touch;
+      const MeshOptions &options;
       MeshDescription mesh;
       Labels labels;
       std::vector<unsigned int> cell_labels;

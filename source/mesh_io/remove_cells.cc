@@ -161,7 +161,8 @@ namespace ensheat
     }
   } // namespace
 
-  Warnings remove_cells(const Datum &condition, MeshDescription &mesh)
+  Warnings remove_cells(const Datum &condition, const bool expects_separate_parts,
+                        MeshDescription &mesh)
   {
     const std::vector<bool> is_removed = choose_cells(condition, mesh);
     Warnings warnings = volume_warning(condition, mesh, is_removed);
@@ -182,7 +183,7 @@ namespace ensheat
     drop_unused_vertices(mesh);
 
     if (const std::size_t n_parts = MeshTopology(mesh, {}).check_neighbours(mesh);
-        n_parts > n_parts_before)
+        n_parts > n_parts_before && !expects_separate_parts)
       warnings.push_back(
           {condition.where, "separate parts",
            fmt::format("Remove leaves {} separate parts, which share no face.", n_parts)});

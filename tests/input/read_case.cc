@@ -323,6 +323,19 @@ namespace ensheat
       EXPECT_NO_THROW(read_case(line));
     }
 
+    TEST_F(ReadCase, WarnsOfSeparatePartsUnlessHeatCanCross)
+    {
+      const Texts gap = {"Mesh/Remove=x > 0.25 && x < 0.5"};
+      const Warnings warnings = read(plate, gap).warnings;
+      ASSERT_EQ(warnings.size(), 1U);
+      EXPECT_HAS(warnings[0].message, "2 separate parts");
+
+      const Texts cavity = {"Temperature unit=celsius", "Boundary removed/Cavity=gap",
+                            "Boundary removed/Emissivity=0.8",
+                            "Boundary removed/Ambient temperature=20"};
+      EXPECT_TRUE(read(plate, gap + cavity).warnings.empty());
+    }
+
     TEST_F(ReadCase, OrdersAndChecksTables)
     {
       const std::string text = plate + subsection("Table k", {"File = \"k é.csv\""});

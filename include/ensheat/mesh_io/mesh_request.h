@@ -37,6 +37,8 @@ namespace ensheat
 
     /// With contacts, parts may touch without sharing their nodes.
     bool may_touch = false;
+    /// Whether parts that share no face go without a note.
+    bool expects_separate_parts = false;
 
     /// For CAD: the element size at a point, both in metres, and what a study divides it by.
     std::function<double(const Coordinates &)> element_size = {};

@@ -8,5 +8,5 @@ namespace ensheat
 {
   /// Drops the cells at whose centre the @p condition holds. The faces that this lays open become
   /// the boundary `removed`. Throws InputError if it drops none or all.
-  Warnings remove_cells(const Datum &condition, MeshDescription &mesh);
+  Warnings remove_cells(const Datum &condition, bool expects_separate_parts, MeshDescription &mesh);
 } // namespace ensheat
