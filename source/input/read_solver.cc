@@ -50,6 +50,8 @@ namespace ensheat
                                            : name == "amg"    ? PreconditionerKind::amg
                                            : name == "jacobi" ? PreconditionerKind::jacobi
                                                               : PreconditionerKind::automatic;
+    const Entry *const stated = reader.given("Preconditioner");
+    reading.result.solver.where = stated != nullptr ? stated->where : reader.subsection.where;
     if (reading.steady != nullptr)
       reader.drop({"Mass matrix"}, reading.steady, "in a steady run");
     read_mass_matrix(reader);

@@ -336,6 +336,13 @@ namespace ensheat
       EXPECT_TRUE(read(plate, gap + cavity).warnings.empty());
     }
 
+    TEST_F(ReadCase, KnowsWhereThePreconditionerIsSet)
+    {
+      const Case input = read(subsection("Solver", {"Preconditioner = amg"}) + plate);
+      EXPECT_EQ(input.solver.where.file, input.file);
+      EXPECT_EQ(input.solver.where.line, 2U);
+    }
+
     TEST_F(ReadCase, OrdersAndChecksTables)
     {
       const std::string text = plate + subsection("Table k", {"File = \"k é.csv\""});

@@ -85,6 +85,7 @@ namespace ensheat
     std::optional<double> sweep_accuracy;
     /// The ranks that share one mesh; empty for `auto`.
     std::optional<unsigned int> ranks_per_mesh;
+    /// Of the Preconditioner.
     SourceLocation where;
   };
 
