@@ -81,20 +81,14 @@ namespace ensheat
       {
       }
 
-      std::vector<Expression> parse(const bool allow_list)
+      Expression parse()
       {
         if (scanner.peek().kind == Token::Kind::end)
-        {
-          if (allow_list)
-            return {};
           throw FormulaError("The formula is empty. Give a number or a formula.");
-        }
-        std::vector<Expression> formulas = {disjunction()};
-        while (allow_list && !scanner.may_be_decimal_comma(scanner.peek()) && scanner.accept(","))
-          formulas.push_back(disjunction());
+        Expression formula = disjunction();
         if (scanner.peek().kind != Token::Kind::end)
-          refuse_after_value(allow_list);
-        return formulas;
+          refuse_after_value();
+        return formula;
       }
 
     private:
@@ -199,7 +193,7 @@ namespace ensheat
         if (scanner.peek().kind == Token::Kind::end)
           scanner.fail(opening, "A bracket that is never closed", "Add the missing ')'.");
         if (!scanner.accept(")"))
-          refuse_after_value(false);
+          refuse_after_value();
       }
 
       Expression named(const Token &token)
@@ -324,14 +318,12 @@ namespace ensheat
                      translation.empty() ? "A number, a name or '(' must come here." : translation);
       }
 
-      [[noreturn]] void refuse_after_value(const bool allow_list) const
+      [[noreturn]] void refuse_after_value() const
       {
         const Token &token = scanner.peek();
         const std::string quoted = quote_formula(token.text);
         if (scanner.may_be_decimal_comma(token))
-          scanner.fail(token, "A decimal comma",
-                       allow_list ? "Write 1.5 for one number, or 1, 5 with a space for two."
-                                  : "Write a decimal point, as in 1.5.");
+          scanner.fail(token, "A decimal comma", "Write a decimal point, as in 1.5.");
         if (token.text == ",")
           scanner.fail(token, "A comma where one formula is expected",
                        "Commas only separate the arguments of a function.");
@@ -367,12 +359,7 @@ namespace ensheat
 
   Expression parse_formula(const std::string_view text, const Symbols &symbols)
   {
-    return Parser(text, symbols).parse(false).front();
-  }
-
-  std::vector<Expression> parse_formula_list(const std::string_view text, const Symbols &symbols)
-  {
-    return Parser(text, symbols).parse(true);
+    return Parser(text, symbols).parse();
   }
 
   std::vector<std::string> split_arguments(const std::string_view text)

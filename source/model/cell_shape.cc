@@ -31,13 +31,6 @@ namespace ensheat
     }
   } // namespace
 
-  const char *plural_name(const CellShape shape)
-  {
-    constexpr const char *names[] = {"lines",     "triangles", "quadrilaterals", "tetrahedra",
-                                     "hexahedra", "prisms",    "pyramids"};
-    return names[static_cast<unsigned int>(shape)];
-  }
-
   const std::vector<std::vector<unsigned int>> &faces_of(const CellShape shape)
   {
     static const std::vector<std::vector<unsigned int>> tables[] = {

@@ -109,8 +109,6 @@ TEST(Parser, NamesTheCause)
 
 TEST(Parser, SplitsLists)
 {
-  EXPECT_EQ(parse_formula_list("1, max(1,5), 3", {}).at(1).constant(), 5.);
-  EXPECT_THROW(parse_formula_list("1,5", {}), FormulaError);
   EXPECT_EQ(split_arguments(" a , f(b, c),"), (std::vector<std::string>{"a", "f(b, c)", ""}));
   EXPECT_TRUE(split_arguments(" ").empty());
 }

@@ -19,7 +19,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t *data, const std::size_
   std::vector<Expression> formulas;
   try
   {
-    formulas = parse_formula_list(text, symbols);
+    formulas = {parse_formula(text, symbols)};
   }
   catch (const FormulaError &)
   {

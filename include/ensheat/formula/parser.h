@@ -40,10 +40,6 @@ namespace ensheat
   /// Splits at commas outside brackets and trims the pieces. Empty text gives no piece.
   std::vector<std::string> split_arguments(std::string_view text);
 
-  /// Formulas separated by commas. A comma outside brackets with a digit directly on both sides
-  /// is refused, as it may be a decimal comma.
-  std::vector<Expression> parse_formula_list(std::string_view text, const Symbols &symbols);
-
   /// Whether the language itself uses @p name: T, x, y, z, t, pi and the functions.
   bool is_reserved_name(std::string_view name);
 } // namespace ensheat

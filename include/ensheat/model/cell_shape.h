@@ -65,9 +65,6 @@ namespace ensheat
     return n == 5 ? CellShape::pyramid : n == 6 ? CellShape::prism : cell_shape(dim, n == dim + 1);
   }
 
-  /// "triangles"
-  const char *plural_name(CellShape shape);
-
   /// The corners of each face, going around it as seen from outside.
   const std::vector<std::vector<unsigned int>> &faces_of(CellShape shape);
 
