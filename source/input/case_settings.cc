@@ -95,7 +95,7 @@ namespace ensheat
       {
         for (const Subsection &subsection : reading.file.subsections)
           if (subsection.section->title != "Parameters")
-            add_block(subsection);
+            add_subsection(subsection);
         add_parameters();
         add("Dimension", std::to_string(input.dim));
         add("Ensemble/Members", std::to_string(input.ensemble.n_members));
@@ -122,7 +122,7 @@ namespace ensheat
                (title.empty() && key == "Dimension");
       }
 
-      void add_block(const Subsection &subsection)
+      void add_subsection(const Subsection &subsection)
       {
         const std::string &title = subsection.section->title;
         // Where two of these meet or overlap, their order decides.

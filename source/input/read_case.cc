@@ -3,6 +3,7 @@
 #include <ensheat/input/section_readers.h>
 #include <ensheat/model/assignment.h>
 #include <ensheat/model/data_rules.h>
+#include <ensheat/prm/write_parameters.h>
 #include <ensheat/text/limits.h>
 #include <ensheat/text/text.h>
 #include <ensheat/text/text_file.h>
@@ -29,10 +30,9 @@ namespace ensheat
       reading.file =
           scan_parameter_file(command_line.case_file, command_line.overrides, read, reading.faults);
 
-      // A subsection that is left out has its defaults, except the one whose presence counts.
+      // A subsection that is left out has its defaults.
       for (const Section &section : sections())
-        if (section.form != Section::Form::named && section.title != "Convergence" &&
-            reading.subsections(section.title).empty())
+        if (!section.counts_when_empty() && reading.subsections(section.title).empty())
           reading.file.subsections.push_back({&section, "", {command_line.case_file}, {}});
       for (Subsection &subsection : reading.file.subsections)
         apply_declarations(subsection, reading.faults);

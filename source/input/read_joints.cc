@@ -99,9 +99,7 @@ namespace ensheat
       contact.is_resistance = reader.prefers({"Resistance"}, {"Conductance"});
       if (!contact.is_resistance)
         reader.require("Conductance", "or 'Resistance'");
-      contact.law = reader
-                        .datum(contact.is_resistance ? "Resistance" : "Conductance",
-                               on_temperature | on_space | on_time | on_member)
+      contact.law = reader.datum(contact.is_resistance ? "Resistance" : "Conductance", on_anything)
                         .value_or(Datum());
       if (contact.names.empty() || contact.names.size() > 2 ||
           (contact.names.size() == 2 && contact.names[0] == contact.names[1]))

@@ -1,6 +1,7 @@
 #include <ensheat/base/spelling.h>
 #include <ensheat/formula/node.h>
 #include <ensheat/input/section_readers.h>
+#include <ensheat/model/mesh_bounds.h>
 #include <ensheat/text/limits.h>
 #include <ensheat/text/text.h>
 
@@ -71,15 +72,10 @@ namespace ensheat
     void check_bounds(SubsectionReader &reader, const Entry &entry, const Coordinates &point)
     {
       const MeshDescription &mesh = *reader.reading.result.mesh.meshes[0];
+      const Bounds box = box_around(mesh);
       for (unsigned int d = 0; d < mesh.dim; ++d)
       {
-        double low = mesh.box ? mesh.box->origin[d] : mesh.vertices[0][d];
-        double high = mesh.box ? low + mesh.box->size[d] : low;
-        for (const Coordinates &vertex : mesh.vertices)
-        {
-          low = std::min(low, vertex[d]);
-          high = std::max(high, vertex[d]);
-        }
+        const double low = box.low[d], high = box.high[d];
         // A point on a curved boundary lies a little outside the cells.
         const double slack = (mesh.box ? 1e-6 : 0.05) * (high - low);
         if (point[d] < low - slack || point[d] > high + slack)
@@ -216,7 +212,7 @@ namespace ensheat
                            });
       }
 
-      /// One that is already taken is not taken twice.
+      /// A measure within a formula. Equal ones share a symbol.
       Expression inner_measure(const Call &call)
       {
         const std::string definition = fmt::format("{}({})", call.function, trim(call.arguments));
@@ -266,13 +262,11 @@ namespace ensheat
       static Expression condition(const FormulaScope &names, const std::string &text)
       {
         Expression formula = names.parse(text, on_anything).value_or(0.);
-        if (!formula.constant() && !is_condition(formula))
+        if (!formula.constant() && !formula.node().is_truth_value)
           throw FormulaError(fmt::format("{} is no condition. Compare it with something, as in {}.",
                                          in_quotes(text), in_quotes(text + " > 100")));
         return formula;
       }
-
-      static bool is_condition(const Expression &formula) { return formula.node().is_truth_value; }
 
       Expression total(const Call &call)
       {

@@ -270,8 +270,8 @@ namespace ensheat
       }
 
       /// Meshes that do not match still have some nodes in common, which would bridge their
-      /// contact.
-      /// So nodes are merged only where all of a face's have a twin, and the faces then become one.
+      /// contact. So nodes are merged only where all of a face's have a twin, and the faces then
+      /// become one.
       void keep_loose_twins_apart(std::vector<unsigned int> &target) const
       {
         const VertexLists &faces = topology.outer_faces();
@@ -351,8 +351,7 @@ namespace ensheat
       }
 
       /// Adds each of these node sets to the labels of the outer or the interior faces that have
-      /// only
-      /// its nodes. Returns those that have found no face.
+      /// only its nodes. Returns those that have found no face.
       std::set<int> label_by_nodes(std::set<int> numbers, const bool outer,
                                    std::vector<unsigned int> &face_labels)
       {
@@ -381,7 +380,7 @@ namespace ensheat
       {
         std::set<std::string> taken;
         for (const MeshGroup &region : mesh.regions)
-          if (!region.number || region.name != std::to_string(*region.number))
+          if (region.has_own_name())
             taken.insert(fold(region.name));
         for (const unsigned int label :
              std::set<unsigned int>(face_labels.begin(), face_labels.end()))

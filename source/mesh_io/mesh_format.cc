@@ -47,11 +47,6 @@ namespace ensheat
       return ends;
     }
 
-    bool starts_with(const std::string &text, const std::string &start)
-    {
-      return text.rfind(start, 0) == 0;
-    }
-
     bool contains(const std::string &text, const std::string &part)
     {
       return text.find(part) != std::string::npos;

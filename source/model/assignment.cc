@@ -51,16 +51,11 @@ namespace ensheat
              measure.kind == Measure::Kind::heat_supplied;
     }
 
-    bool has_own_name(const MeshGroup &group)
-    {
-      return !group.number || group.name != std::to_string(*group.number);
-    }
-
     Fit fit_of(const std::string &name, const MeshGroup &group)
     {
-      if (has_own_name(group) && name == group.name)
+      if (group.has_own_name() && name == group.name)
         return Fit::exact;
-      if (has_own_name(group) && lower_case(name) == lower_case(group.name))
+      if (group.has_own_name() && lower_case(name) == lower_case(group.name))
         return Fit::other_case;
       int number = 0;
       const char *const last = name.data() + name.size();
@@ -111,7 +106,7 @@ namespace ensheat
         for (std::size_t g = 0; g < std::min(groups.size(), longest_list); ++g)
         {
           text += (g > 0 ? ", " : "") + groups[g].name;
-          if (groups[g].number && has_own_name(groups[g]))
+          if (groups[g].number && groups[g].has_own_name())
             text += fmt::format(" ({})", *groups[g].number);
         }
         if (groups.size() > longest_list)

@@ -314,8 +314,8 @@ namespace ensheat
         // A table's name is used in formulas, which heed letter case.
         const std::string wanted = identity(*section, name);
         if (any_case && section->title != "Table" && section->title != "Random field" &&
-            block_indices.count(wanted) == 0)
-          for (const auto &[known, index] : block_indices)
+            subsection_indices.count(wanted) == 0)
+          for (const auto &[known, index] : subsection_indices)
             if (fold(known) == fold(wanted))
               return index;
         return find_or_add(*section, name, where);
@@ -325,7 +325,7 @@ namespace ensheat
                               const SourceLocation &where)
       {
         const auto [place, is_new] =
-            block_indices.emplace(identity(section, name), result.subsections.size());
+            subsection_indices.emplace(identity(section, name), result.subsections.size());
         if (is_new && result.subsections.size() > limits::subsections)
           give_up(where, fmt::format("There are more subsections than the limit of {}.",
                                      limits::subsections));
@@ -469,7 +469,7 @@ namespace ensheat
       const FileReader &read;
       FaultList &faults;
       ParameterFile result;
-      std::map<std::string, std::size_t> block_indices;
+      std::map<std::string, std::size_t> subsection_indices;
       std::map<std::pair<std::size_t, std::string>, Origin> origins;
       std::vector<std::pair<std::size_t, Entry>> guesses;
       std::vector<std::string> open_files;

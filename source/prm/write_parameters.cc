@@ -21,7 +21,7 @@ namespace ensheat
       return escaped;
     }
 
-    std::string write_block(const Subsection &subsection)
+    std::string write_subsection(const Subsection &subsection)
     {
       std::vector<const Entry *> entries;
       std::size_t width = 0;
@@ -41,7 +41,7 @@ namespace ensheat
       for (const Entry *entry : entries)
         lines += fmt::format("{}set {:<{}} = {}\n", section.title.empty() ? "" : "  ", entry->key,
                              width, entry->value);
-      if (lines.empty() && section.form != Form::named && section.title != "Convergence")
+      if (lines.empty() && !section.counts_when_empty())
         return "";
       if (!section.title.empty())
         lines = "subsection " + subsection.heading() + '\n' + lines + "end\n";
@@ -129,7 +129,7 @@ namespace ensheat
     for (const Section &section : sections())
       for (const Subsection &subsection : file.subsections)
         if (subsection.section == &section)
-          text += write_block(subsection);
+          text += write_subsection(subsection);
     return text;
   }
 
@@ -140,9 +140,8 @@ namespace ensheat
     for (const Section &section : sections())
     {
       const std::string indent = section.title.empty() ? "" : "  ";
-      // An empty subsection of these kinds would already mean something.
-      const char *const off =
-          section.form == Form::named || section.title == "Convergence" ? "# " : "";
+
+      const char *const off = section.counts_when_empty() ? "# " : "";
       if (!section.title.empty())
         text += fmt::format("\n{}{}subsection {}", comment(section.help, ""), off,
                             example_heading(section));

@@ -2,6 +2,7 @@
 // 0x1E bytes split the input into the case, the text of every included file, and an override.
 
 #include <ensheat/prm/parameter_file.h>
+#include <ensheat/prm/write_parameters.h>
 #include <ensheat/text/text.h>
 #include <ensheat/text/text_file.h>
 

@@ -15,6 +15,8 @@ namespace ensheat
   /// disjoint zones and faces into disjoint patches, and a group is a list of those.
   struct MeshGroup
   {
+    bool has_own_name() const { return !number || name != std::to_string(*number); }
+
     /// The number as text, if the file gives no name.
     std::string name;
     std::optional<int> number;

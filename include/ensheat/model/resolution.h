@@ -16,8 +16,7 @@ namespace ensheat
     unsigned int refinements;
     TimeSettings time;
     /// The error that sweeps may leave: as a share of a stage's change, or else of the correction
-    /// to
-    /// its extrapolation, which is of the size of the step's own error.
+    /// to its extrapolation, which is of the size of the step's own error.
     double sweep_accuracy;
     double share_of_correction = 0;
   };

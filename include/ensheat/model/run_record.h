@@ -34,9 +34,8 @@ namespace ensheat
     std::vector<std::vector<double>> values;
     /// For each quantity, how much of its final value the solver may have left unconverged.
     std::vector<double> solver_noise;
-    /// The largest size of a temperature at the end, and of a member's gross heat flow. Beside
-    /// them,
-    /// a result may be mere rounding.
+    /// The largest size of a temperature at the end, and of a member's gross heat flow. A result
+    /// that is tiny beside them may be mere rounding.
     double temperature_scale = 0;
     double flow_scale = 0;
 

@@ -58,6 +58,4 @@ namespace ensheat
   /// Puts the values through ParameterHandler, which checks keywords and supplies the defaults.
   void apply_declarations(Subsection &subsection, FaultList &faults);
 
-  /// The entries that were used, as a parameter file.
-  std::string write_used_entries(const ParameterFile &file);
 } // namespace ensheat

@@ -67,6 +67,8 @@ namespace ensheat
 
     /// Ignores letter case. Null if there is no such key, or if the user chooses the keys.
     const Setting *find(const std::string &key) const;
+    /// Whether even an empty subsection of this kind changes the case.
+    bool counts_when_empty() const { return form == Form::named || title == "Convergence"; }
 
     std::string title;
     Form form = Form::single;

@@ -1,2 +1,0 @@
-# deal.II's headers pull in inline code of Trilinos, whose libraries its 9.4 target does not list.
-target_link_libraries(ensheat_mesh_io PUBLIC ensheat_dealii ${DEAL_II_LIBRARIES_RELEASE})
