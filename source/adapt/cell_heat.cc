@@ -1,5 +1,5 @@
 #include <ensheat/adapt/cell_heat.h>
-#include <ensheat/space/assembly.h>
+#include <ensheat/space/hanging_nodes.h>
 #include <ensheat/space/lumping.h>
 
 namespace ensheat

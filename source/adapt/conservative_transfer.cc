@@ -1,5 +1,5 @@
 #include <ensheat/adapt/conservative_transfer.h>
-#include <ensheat/space/assembly.h>
+#include <ensheat/space/hanging_nodes.h>
 
 namespace ensheat
 {

@@ -1,6 +1,6 @@
 #include <ensheat/adapt/field_transfer.h>
 #include <ensheat/backend/messages.h>
-#include <ensheat/space/assembly.h>
+#include <ensheat/space/hanging_nodes.h>
 
 #include <algorithm>
 #include <cmath>

@@ -1,5 +1,6 @@
 #include <ensheat/measure/functionals.h>
 #include <ensheat/space/element_quadrature.h>
+#include <ensheat/space/mass_matrix.h>
 #include <ensheat/space/sparsity.h>
 
 #include <algorithm>

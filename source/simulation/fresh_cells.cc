@@ -1,8 +1,9 @@
 #include <ensheat/algebra/field_passes.h>
 #include <ensheat/backend/split_rows.h>
 #include <ensheat/simulation/fresh_cells.h>
-#include <ensheat/space/assembly.h>
+#include <ensheat/space/hanging_nodes.h>
 #include <ensheat/space/lumping.h>
+#include <ensheat/space/thread_evaluators.h>
 #include <ensheat/stage/joined_range.h>
 #include <ensheat/terms/fault_search.h>
 

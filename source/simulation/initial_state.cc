@@ -2,7 +2,8 @@
 #include <ensheat/base/threads.h>
 #include <ensheat/model/data_rules.h>
 #include <ensheat/simulation/initial_state.h>
-#include <ensheat/space/assembly.h>
+#include <ensheat/space/hanging_nodes.h>
+#include <ensheat/space/thread_evaluators.h>
 #include <ensheat/terms/fault_search.h>
 
 #include <cmath>

@@ -4,7 +4,7 @@
 #include <ensheat/model/step_law.h>
 #include <ensheat/scheme/time_error.h>
 #include <ensheat/simulation/resources.h>
-#include <ensheat/space/assembly.h>
+#include <ensheat/space/hanging_nodes.h>
 #include <ensheat/space/point_fields.h>
 #include <ensheat/space/sparsity.h>
 #include <ensheat/stage/converged_sweeps.h>

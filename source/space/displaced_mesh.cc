@@ -1,7 +1,7 @@
 #include <ensheat/base/lane_math.h>
-#include <ensheat/space/assembly.h>
 #include <ensheat/space/cell_map.h>
 #include <ensheat/space/displaced_mesh.h>
+#include <ensheat/space/hanging_nodes.h>
 #include <ensheat/space/node_list.h>
 
 #include <fmt/format.h>

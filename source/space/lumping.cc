@@ -1,5 +1,5 @@
 #include <ensheat/space/assembly.h>
-#include <ensheat/space/cell_moments.h>
+#include <ensheat/space/cell_lumping.h>
 #include <ensheat/space/element_quadrature.h>
 #include <ensheat/space/lumping.h>
 #include <ensheat/space/node_list.h>
@@ -10,37 +10,6 @@
 
 namespace ensheat
 {
-  CellLumping::CellLumping(const Discretization &space, const ElementList &cells,
-                           const Expression &weight_of_position)
-      : quadrature(space, cells, 2 * space.degree,
-                   weight_of_position.depends_on(on_space) ? ElementQuadrature::with_positions
-                                                           : ElementQuadrature::weights_only)
-      , element(*cells.element)
-      , ends(element.vertex_functions(element.nodes))
-  {
-    std::vector<double> values(quadrature.weights.size());
-    Evaluator evaluator(weight_of_position);
-    evaluator.bind(0, nullptr);
-    evaluator.evaluate(values.size(), quadrature.batch(0), values.data());
-    for (std::size_t q = 0; q < values.size(); ++q)
-      quadrature.weights[q] *= values[q];
-  }
-
-  void CellLumping::go_to(const std::size_t c)
-  {
-    moments.integrate(quadrature, [weights = &quadrature.weights[c * quadrature.n_points]](
-                                      const unsigned int q) { return weights[q]; });
-  }
-
-  bool CellLumping::lumps_by_rows() const
-  {
-    for (std::size_t i = 0; i < moments.row_sums.size() && element.degree > 1 && moments.trace != 0;
-         ++i)
-      if (!(moments.row_sums[i] * moments.total > 0.25 * moments.diagonal[i] * moments.total))
-        return false;
-    return true;
-  }
-
   std::optional<SparseMatrix> coupled_lumped_mass(const Discretization &space,
                                                   const CellGroup &cells,
                                                   const Expression &weight_of_position)
@@ -104,20 +73,6 @@ namespace ensheat
     for (std::size_t i = 0; i < nodes.size(); ++i)
       result[i] = mass[nodes[i]];
     return result;
-  }
-
-  void add_constraining_nodes(const Discretization &space, std::vector<unsigned int> &nodes)
-  {
-    const SparseMatrix &hanging = space.hanging;
-    for (std::size_t i = 0, n = nodes.size(); i < n; ++i)
-      if (nodes[i] >= space.first_hanging())
-      {
-        const std::size_t h = nodes[i] - space.first_hanging();
-        nodes.insert(nodes.end(), hanging.columns.begin() + hanging.row_start[h],
-                     hanging.columns.begin() + hanging.row_start[h + 1]);
-      }
-    std::sort(nodes.begin(), nodes.end());
-    nodes.erase(std::unique(nodes.begin(), nodes.end()), nodes.end());
   }
 
   std::vector<double> node_volumes(const Discretization &space)

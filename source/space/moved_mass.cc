@@ -1,7 +1,7 @@
 #include <ensheat/backend/split_rows.h>
 #include <ensheat/base/threads.h>
-#include <ensheat/space/assembly.h>
-#include <ensheat/space/cell_moments.h>
+#include <ensheat/space/cell_lumping.h>
+#include <ensheat/space/hanging_nodes.h>
 #include <ensheat/space/moved_mass.h>
 
 namespace ensheat

@@ -1,4 +1,3 @@
-#include <ensheat/base/threads.h>
 #include <ensheat/space/node_list.h>
 
 namespace ensheat
@@ -31,19 +30,5 @@ namespace ensheat
       if (used[node])
         nodes.push_back(node);
     return nodes;
-  }
-
-  ThreadEvaluators::ThreadEvaluators(const Expression &expression)
-      : expression(expression)
-      , evaluators(n_threads(), Evaluator(expression))
-  {
-  }
-
-  Lanes ThreadEvaluators::uniform_value(const double time, const Lanes *parameters,
-                                        const unsigned int slot, LaneBits &faults) const
-  {
-    Lanes value;
-    faults |= bind(time, parameters, slot).evaluate(1, {}, nullptr, &value);
-    return value;
   }
 } // namespace ensheat

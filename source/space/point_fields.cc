@@ -1,8 +1,9 @@
+#include <ensheat/base/threads.h>
 #include <ensheat/formula/calculus.h>
 #include <ensheat/formula/lowering.h>
 #include <ensheat/formula/tape.h>
-#include <ensheat/space/node_list.h>
 #include <ensheat/space/point_fields.h>
+#include <ensheat/space/thread_evaluators.h>
 
 namespace ensheat
 {

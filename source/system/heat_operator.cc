@@ -1,5 +1,5 @@
 #include <ensheat/algebra/field_passes.h>
-#include <ensheat/space/assembly.h>
+#include <ensheat/space/hanging_nodes.h>
 #include <ensheat/space/lumping.h>
 #include <ensheat/system/heat_operator.h>
 #include <ensheat/terms/coefficient_bound.h>

@@ -1,5 +1,5 @@
 #include <ensheat/base/errors.h>
-#include <ensheat/space/assembly.h>
+#include <ensheat/space/hanging_nodes.h>
 #include <ensheat/system/member_matrices.h>
 
 namespace ensheat

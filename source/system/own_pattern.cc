@@ -1,5 +1,6 @@
 #include <ensheat/backend/cholesky_solver.h>
 #include <ensheat/space/assembly.h>
+#include <ensheat/space/hanging_nodes.h>
 #include <ensheat/space/sparsity.h>
 #include <ensheat/system/own_pattern.h>
 

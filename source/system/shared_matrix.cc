@@ -1,6 +1,6 @@
 #include <ensheat/backend/split_solver.h>
 #include <ensheat/base/memory.h>
-#include <ensheat/space/assembly.h>
+#include <ensheat/space/hanging_nodes.h>
 #include <ensheat/space/sparsity.h>
 #include <ensheat/system/shared_matrix.h>
 

@@ -1,5 +1,5 @@
 #include <ensheat/formula/calculus.h>
-#include <ensheat/space/sparsity.h>
+#include <ensheat/space/mass_matrix.h>
 #include <ensheat/terms/affine_inflow.h>
 
 #include <algorithm>

@@ -1,5 +1,6 @@
 // The part of Conduction that goes into the shared matrix.
 
+#include <ensheat/base/threads.h>
 #include <ensheat/space/assembly.h>
 #include <ensheat/terms/coefficient_bound.h>
 #include <ensheat/terms/conduction.h>

@@ -1,4 +1,5 @@
 #include <ensheat/space/assembly.h>
+#include <ensheat/space/node_list.h>
 #include <ensheat/terms/coefficient_bound.h>
 #include <ensheat/terms/exchange.h>
 

@@ -1,4 +1,5 @@
 #include <ensheat/formula/calculus.h>
+#include <ensheat/space/node_list.h>
 #include <ensheat/terms/load.h>
 
 #include <cmath>

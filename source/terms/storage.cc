@@ -1,7 +1,8 @@
 #include <ensheat/algebra/field_passes.h>
 #include <ensheat/space/assembly.h>
+#include <ensheat/space/hanging_nodes.h>
 #include <ensheat/space/lumping.h>
-#include <ensheat/space/sparsity.h>
+#include <ensheat/space/mass_matrix.h>
 #include <ensheat/stage/joined_range.h>
 #include <ensheat/terms/coefficient_bound.h>
 #include <ensheat/terms/fault_search.h>

@@ -3,6 +3,7 @@
 #include <ensheat/mesh/describe.h>
 #include <ensheat/space/cell_map.h>
 #include <ensheat/space/element_quadrature.h>
+#include <ensheat/space/mass_matrix.h>
 #include <ensheat/space/sparsity.h>
 #include <ensheat/text/limits.h>
 

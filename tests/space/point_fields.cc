@@ -1,5 +1,5 @@
-#include <ensheat/space/node_list.h>
 #include <ensheat/space/point_fields.h>
+#include <ensheat/space/thread_evaluators.h>
 
 #include <gtest/gtest.h>
 

@@ -2,6 +2,7 @@
 
 #include <ensheat/laser/laser_beam.h>
 #include <ensheat/space/node_list.h>
+#include <ensheat/space/thread_evaluators.h>
 
 namespace ensheat
 {

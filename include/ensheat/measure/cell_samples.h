@@ -5,7 +5,7 @@
 #include <ensheat/model/temperature_bounds.h>
 #include <ensheat/space/discretization.h>
 #include <ensheat/space/moved_element.h>
-#include <ensheat/space/node_list.h>
+#include <ensheat/space/thread_evaluators.h>
 #include <ensheat/space/turned_axes.h>
 
 // Plain evaluation at points of cells, for what is measured in few cells or at few times.

@@ -7,6 +7,7 @@
 #include <ensheat/model/case.h>
 #include <ensheat/space/contact_exchange.h>
 #include <ensheat/space/element_quadrature.h>
+#include <ensheat/space/thread_evaluators.h>
 
 namespace ensheat
 {

@@ -4,6 +4,7 @@
 #include <ensheat/base/communicator.h>
 #include <ensheat/measure/cell_samples.h>
 #include <ensheat/model/case.h>
+#include <ensheat/space/thread_evaluators.h>
 
 namespace ensheat
 {

@@ -4,6 +4,7 @@
 #include <ensheat/measure/cut_cells.h>
 #include <ensheat/measure/measured_block.h>
 #include <ensheat/space/node_list.h>
+#include <ensheat/space/thread_evaluators.h>
 
 namespace ensheat
 {

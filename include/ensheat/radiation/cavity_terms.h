@@ -1,6 +1,7 @@
 #pragma once
 
 #include <ensheat/radiation/radiosity.h>
+#include <ensheat/space/thread_evaluators.h>
 #include <ensheat/terms/exchange.h>
 
 namespace ensheat

@@ -2,8 +2,8 @@
 
 #include <ensheat/model/physics.h>
 #include <ensheat/space/element_quadrature.h>
-#include <ensheat/space/node_list.h>
 #include <ensheat/space/stretch.h>
+#include <ensheat/space/thread_evaluators.h>
 
 namespace ensheat
 {

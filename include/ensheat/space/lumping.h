@@ -31,7 +31,4 @@ namespace ensheat
   std::vector<double> sum_at_nodes(const Discretization &space, const CellGroup &cells,
                                    const std::vector<double> &values,
                                    const std::vector<unsigned int> &nodes, bool pass_on = false);
-
-  /// Adds to a rising list the nodes that its hanging ones depend on.
-  void add_constraining_nodes(const Discretization &space, std::vector<unsigned int> &nodes);
 } // namespace ensheat

@@ -1,8 +1,8 @@
 #pragma once
 
 #include <ensheat/model/physics.h>
-#include <ensheat/space/moved_element.h>
-#include <ensheat/space/node_list.h>
+#include <ensheat/space/lane_point.h>
+#include <ensheat/space/thread_evaluators.h>
 
 namespace ensheat
 {

@@ -3,6 +3,7 @@
 #include <ensheat/algebra/grouped_rows.h>
 #include <ensheat/space/lane_rows.h>
 #include <ensheat/space/node_list.h>
+#include <ensheat/space/thread_evaluators.h>
 #include <ensheat/terms/inflow_site.h>
 
 namespace ensheat

@@ -3,8 +3,8 @@
 #include <ensheat/algebra/grouped_rows.h>
 #include <ensheat/model/temperature_bounds.h>
 #include <ensheat/space/lane_rows.h>
-#include <ensheat/space/node_list.h>
 #include <ensheat/space/point_fields.h>
+#include <ensheat/space/thread_evaluators.h>
 #include <ensheat/stage/heat_system.h>
 #include <ensheat/terms/conduction_kernels.h>
 #include <ensheat/terms/member_metrics.h>

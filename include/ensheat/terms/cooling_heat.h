@@ -3,7 +3,7 @@
 #include <ensheat/model/heat_content.h>
 #include <ensheat/model/member_blocks.h>
 #include <ensheat/model/temperature_bounds.h>
-#include <ensheat/space/node_list.h>
+#include <ensheat/space/thread_evaluators.h>
 
 namespace ensheat
 {

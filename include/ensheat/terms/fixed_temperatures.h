@@ -2,6 +2,7 @@
 
 #include <ensheat/model/assignment.h>
 #include <ensheat/space/node_list.h>
+#include <ensheat/space/thread_evaluators.h>
 #include <ensheat/stage/stage.h>
 #include <ensheat/terms/term.h>
 

@@ -4,7 +4,7 @@
 #include <ensheat/model/temperature_bounds.h>
 #include <ensheat/space/element_quadrature.h>
 #include <ensheat/space/entry_places.h>
-#include <ensheat/space/node_list.h>
+#include <ensheat/space/thread_evaluators.h>
 #include <ensheat/stage/heat_system.h>
 #include <ensheat/stage/time_level.h>
 #include <ensheat/terms/inflow_site.h>

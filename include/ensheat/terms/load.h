@@ -1,6 +1,7 @@
 #pragma once
 
 #include <ensheat/space/adaptive_quadrature.h>
+#include <ensheat/space/thread_evaluators.h>
 #include <ensheat/terms/inflow_integral.h>
 #include <ensheat/terms/load_times.h>
 #include <ensheat/terms/term.h>

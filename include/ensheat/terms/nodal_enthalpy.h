@@ -6,6 +6,7 @@
 #include <ensheat/space/moved_mass.h>
 #include <ensheat/space/node_list.h>
 #include <ensheat/space/peak_history.h>
+#include <ensheat/space/thread_evaluators.h>
 #include <ensheat/terms/cooling_heat.h>
 #include <ensheat/terms/kernel_tools.h>
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <ensheat/formula/calculus.h>
+#include <ensheat/space/thread_evaluators.h>
 #include <ensheat/terms/heat_store.h>
 #include <ensheat/terms/term.h>
 
