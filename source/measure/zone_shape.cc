@@ -10,9 +10,7 @@ namespace ensheat
   {
     unsigned int cuts_for(const ReferenceElement &element, const unsigned int for_degree_one)
     {
-      if (element.degree == 1)
-        return for_degree_one;
-      return element.dim == 2 ? 8 * element.degree : 2 * element.degree + 2;
+      return element.degree == 1 ? for_degree_one : CellLattice::fine_cuts(element);
     }
 
     Lanes ones_in(const LaneBits lanes)

@@ -1,33 +1,13 @@
 #pragma once
 
 #include <ensheat/base/lane_math.h>
+#include <ensheat/measure/cell_lattice.h>
 #include <ensheat/space/discretization.h>
 #include <ensheat/space/stretch.h>
 
 // Tools to find where a nodal field passes a level within the cells.
 namespace ensheat
 {
-  /// Points of a reference cell that cut it into small simplices of equal size.
-  struct CellLattice
-  {
-    CellLattice(const ReferenceElement &element, unsigned int n_cuts);
-
-    std::size_t n_points() const { return points.size(); }
-
-    /// From the values at the cell's nodes.
-    void interpolate(const Lanes *at_nodes, Lanes *at_points) const;
-
-    std::vector<Coordinates> points;
-    ShapeTable shapes;
-    ShapeTable mapping;
-
-    /// dim + 1 points for each.
-    std::vector<unsigned int> simplices;
-
-    /// Theirs; on a hypercube, only those along an axis.
-    std::vector<std::pair<unsigned int, unsigned int>> edges;
-  };
-
   /// Cells in stretches of neighbours, so that those far from a level are passed over together.
   class CutCells
   {

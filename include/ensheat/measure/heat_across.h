@@ -2,7 +2,7 @@
 
 #include <ensheat/algebra/halo.h>
 #include <ensheat/base/communicator.h>
-#include <ensheat/measure/cell_samples.h>
+#include <ensheat/measure/sampled_data.h>
 #include <ensheat/model/assignment.h>
 #include <ensheat/model/case.h>
 #include <ensheat/space/contact_exchange.h>
