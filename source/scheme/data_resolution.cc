@@ -5,8 +5,6 @@
 #include <ensheat/model/time_signals.h>
 #include <ensheat/scheme/data_resolution.h>
 
-#include <fmt/format.h>
-
 #include <algorithm>
 #include <cmath>
 
@@ -134,30 +132,5 @@ namespace ensheat
           to = from + length;
       }
     return to;
-  }
-
-  Warnings aliasing_warnings(const Case &input, const Members &members)
-  {
-    const TimeSettings &time = input.time;
-    if (time.tolerance || !time.step || input.study)
-      return {};
-    Case without_lasers = input;
-    without_lasers.lasers.clear();
-
-    Warnings warnings;
-    for (const DataRule &rule : all_data_rules(without_lasers))
-    {
-      const Datum &datum = *rule.datum;
-      if (is_integrated_load(without_lasers, datum))
-        continue;
-      const std::vector<TimeSignal> signals = time_signals(datum.formula, members, time.end);
-      if (std::any_of(signals.begin(), signals.end(),
-                      [&](const TimeSignal &signal) { return signal.is_aliased_by(*time.step); }))
-        warnings.push_back({datum.where, "aliasing",
-                            fmt::format("{} has waves or pulses in time that a Step of {:g} does "
-                                        "not resolve. Shorten the Step, or set a Tolerance.",
-                                        datum.key, *time.step)});
-    }
-    return warnings;
   }
 } // namespace ensheat

@@ -10,7 +10,7 @@
 #include <ensheat/mesh/link_contacts.h>
 #include <ensheat/mesh/selector_volumes.h>
 #include <ensheat/radiation/cavity_terms.h>
-#include <ensheat/scheme/moving_switches.h>
+#include <ensheat/scheme/step_warnings.h>
 #include <ensheat/simulation/added_material.h>
 #include <ensheat/simulation/ensemble_heat_problem.h>
 #include <ensheat/simulation/fresh_cells.h>

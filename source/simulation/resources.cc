@@ -2,7 +2,7 @@
 #include <ensheat/base/memory.h>
 #include <ensheat/base/threads.h>
 #include <ensheat/model/step_law.h>
-#include <ensheat/scheme/time_error.h>
+#include <ensheat/scheme/error_propagator.h>
 #include <ensheat/simulation/resources.h>
 #include <ensheat/space/hanging_nodes.h>
 #include <ensheat/space/point_fields.h>

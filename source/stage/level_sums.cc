@@ -127,4 +127,12 @@ namespace ensheat
         to.*flag = (to.*flag & lanes[b]) | (from.*flag & ~lanes[b]);
     }
   }
+
+  Lanes largest_size(const StageContext &context, const FieldSum &field)
+  {
+    Lanes largest(0.);
+    for (std::size_t i = 0, n = context.system.layout().n_free; i < n; ++i)
+      largest = xsimd::max(largest, xsimd::abs(field[i]));
+    return context.ranks.mesh.max(largest);
+  }
 } // namespace ensheat

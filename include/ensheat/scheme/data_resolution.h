@@ -41,8 +41,4 @@ namespace ensheat
   /// Whether it is a source or a flux of shapes times factors of time, which Load integrates over
   /// any step.
   bool is_integrated_load(const Case &input, const Datum &datum);
-
-  /// For a fixed step: a warning for each datum with waves or pulses that the steps miss. Loads
-  /// that are integrated over the steps need none.
-  Warnings aliasing_warnings(const Case &input, const Members &members);
 } // namespace ensheat

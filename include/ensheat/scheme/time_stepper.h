@@ -1,9 +1,9 @@
 #pragma once
 
+#include <ensheat/scheme/error_propagator.h>
 #include <ensheat/scheme/range_monitor.h>
 #include <ensheat/scheme/schedule.h>
 #include <ensheat/scheme/stepping_state.h>
-#include <ensheat/scheme/time_error.h>
 #include <ensheat/stage/explicit_steps.h>
 #include <ensheat/stage/level_sums.h>
 #include <ensheat/stage/stage_solver.h>

@@ -14,6 +14,9 @@ namespace ensheat
   /// nodes and all members.
   double largest_difference(const StageContext &context, const LevelSum &difference);
 
+  /// Collective over the mesh: each lane's largest size of a field, over the free nodes.
+  Lanes largest_size(const StageContext &context, const FieldSum &field);
+
   /// The size of an estimated error in the worst member, measured in three ways.
   struct ErrorSizes
   {

@@ -2,7 +2,9 @@
 #include <ensheat/formula/switches.h>
 #include <ensheat/model/data_rules.h>
 #include <ensheat/model/mesh_bounds.h>
-#include <ensheat/scheme/moving_switches.h>
+#include <ensheat/model/time_signals.h>
+#include <ensheat/scheme/data_resolution.h>
+#include <ensheat/scheme/step_warnings.h>
 
 #include <fmt/format.h>
 
@@ -100,6 +102,31 @@ namespace ensheat
                  "{} switches at a time that depends on the position, and the steps do not resolve "
                  "that. List those times in Time/Breaks, or take a much shorter fixed Step.",
                  rule.datum->key)});
+    }
+    return warnings;
+  }
+
+  Warnings aliasing_warnings(const Case &input, const Members &members)
+  {
+    const TimeSettings &time = input.time;
+    if (time.tolerance || !time.step || input.study)
+      return {};
+    Case without_lasers = input;
+    without_lasers.lasers.clear();
+
+    Warnings warnings;
+    for (const DataRule &rule : all_data_rules(without_lasers))
+    {
+      const Datum &datum = *rule.datum;
+      if (is_integrated_load(without_lasers, datum))
+        continue;
+      const std::vector<TimeSignal> signals = time_signals(datum.formula, members, time.end);
+      if (std::any_of(signals.begin(), signals.end(),
+                      [&](const TimeSignal &signal) { return signal.is_aliased_by(*time.step); }))
+        warnings.push_back({datum.where, "aliasing",
+                            fmt::format("{} has waves or pulses in time that a Step of {:g} does "
+                                        "not resolve. Shorten the Step, or set a Tolerance.",
+                                        datum.key, *time.step)});
     }
     return warnings;
   }
