@@ -212,4 +212,15 @@ namespace ensheat
             matrix[k] += metric[entry] * unit_stiffness[entry][k];
     }
   }
+
+  bool are_alike(const double *a, const double *b, const std::size_t n)
+  {
+    double size = 0, difference = 0;
+    for (std::size_t k = 0; k < n; ++k)
+    {
+      size = std::max(size, std::abs(a[k]));
+      difference = std::max(difference, std::abs(a[k] - b[k]));
+    }
+    return difference <= 1e-12 * size;
+  }
 } // namespace ensheat

@@ -54,7 +54,7 @@ namespace ensheat
                          LaneSpan temperature) const override;
     /// @}
 
-    /// @name OwnMatrixSystem and ExplicitSystem (operator_by_member.cc)
+    /// @name OwnMatrixSystem (operator_own_matrices.cc)
     /// @{
     Outlook prepare_own_matrices() override;
     std::unique_ptr<OwnMatrix> make_own_matrix() const override;
@@ -63,6 +63,10 @@ namespace ensheat
       return sizes.stores_nonlinearly || coefficients_vary();
     }
 
+    /// @}
+
+    /// @name ExplicitSystem (operator_explicit_steps.cc)
+    /// @{
     bool has_diagonal_mass() const override;
     void prepare_explicit_steps() override;
     LaneBits constrain_at(const Stage &at_stage, Block block, LaneSpan temperature) const override;

@@ -111,4 +111,7 @@ namespace ensheat
     void tabulate_line();
     void tabulate_moments();
   };
+
+  /// Whether the metrics or matrices of two cells differ by rounding alone, as on a uniform grid.
+  bool are_alike(const double *a, const double *b, std::size_t n);
 } // namespace ensheat

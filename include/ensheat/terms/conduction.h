@@ -46,6 +46,10 @@ namespace ensheat
     void prepare_own_matrix(const EntryPlaces &entry_places) override;
     void add_own_matrix(Block block, const OwnMatrix::Point &point,
                         LaneSpan entries) const override;
+    /// @}
+
+    /// @name Explicit steps (conduction_stiffness_bound.cc)
+    /// @{
     void prepare_stiffness_bound() override;
     void add_stiffness_bound(const Stage &stage, Block block, ConstLaneSpan temperature,
                              LaneSpan diagonal) const override;
