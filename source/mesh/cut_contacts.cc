@@ -1,7 +1,6 @@
 #include <ensheat/base/geometry.h>
+#include <ensheat/mesh/cut_contacts.h>
 #include <ensheat/mesh/face_finder.h>
-#include <ensheat/mesh/starting_mesh.h>
-#include <ensheat/space/facets.h>
 
 #include <fmt/format.h>
 #include <fmt/ranges.h>

@@ -1,3 +1,4 @@
+#include <ensheat/mesh/cut_contacts.h>
 #include <ensheat/mesh/halve_cells.h>
 #include <ensheat/mesh/mesh_extract.h>
 #include <ensheat/mesh/starting_mesh.h>

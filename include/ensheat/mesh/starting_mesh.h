@@ -9,8 +9,4 @@ namespace ensheat
   /// their times of joining, which become breaks, and cuts it along the contacts. Any other case
   /// keeps its resolution. Throws InputError.
   Resolution prepare_starting_mesh(const Case &input, Resolution resolution);
-
-  /// A part of that. Each side of a cut gets vertices and patches of its own.
-  void cut_along_contacts(const Case &input, const Assignment &assignment,
-                          const std::vector<unsigned int> &cell_materials, MeshDescription &mesh);
 } // namespace ensheat
