@@ -7,6 +7,7 @@
 #include <ensheat/measure/molten_volume.h>
 #include <ensheat/model/curved_surface.h>
 #include <ensheat/space/cell_map.h>
+#include <ensheat/space/findings.h>
 #include <ensheat/space/locate.h>
 #include <ensheat/space/node_list.h>
 
@@ -179,10 +180,10 @@ namespace ensheat
         warnings.push_back(
             {measure.where, "moved probe",
              fmt::format("Quantity {} = {} lies {:.2g} m outside the mesh, whose faces are flat "
-                         "where the part is curved. It takes the nearest point, ({:.6g}).",
+                         "where the part is curved. It takes the nearest point, {}.",
                          measure.name, measure.definition,
                          geometry::length(geometry::difference(*moved, measure.point)),
-                         fmt::join(moved->begin(), moved->begin() + space.dim, ", "))});
+                         describe_place(*moved, space.dim, 6))});
       return locate(space, {*moved}, tolerance)[0];
     }
 

@@ -1,5 +1,6 @@
 #include <ensheat/base/bounds.h>
 #include <ensheat/mesh/mesh_extract.h>
+#include <ensheat/space/findings.h>
 
 #include <fmt/format.h>
 #include <fmt/ranges.h>
@@ -41,10 +42,9 @@ namespace ensheat
           const double value = selector.value(at);
           if (const auto fault = selector.table_fault(at);
               (fault || std::isnan(value)) && faults[s].empty())
-            faults[s] =
-                fmt::format("Where fails on the face at ({:g}). {}",
-                            fmt::join(at.position.begin(), at.position.begin() + mesh.dim, ", "),
-                            fault.value_or("It is not a number there."));
+            faults[s] = fmt::format("Where fails on the face at {}. {}",
+                                    describe_place(at.position, mesh.dim, 6),
+                                    fault.value_or("It is not a number there."));
           if (value == 0)
             continue;
           const Indices &patches = mesh.selections[s].patches;

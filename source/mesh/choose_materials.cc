@@ -1,6 +1,7 @@
 #include <ensheat/base/packing.h>
 #include <ensheat/formula/evaluator.h>
 #include <ensheat/mesh/mesh_extract.h>
+#include <ensheat/space/findings.h>
 
 #include <fmt/format.h>
 #include <fmt/ranges.h>
@@ -13,11 +14,6 @@ namespace ensheat
   namespace
   {
     constexpr unsigned int no_material = -1U;
-
-    std::string place(const Coordinates &x, const unsigned int dim)
-    {
-      return fmt::format("({:g})", fmt::join(x.begin(), x.begin() + dim, ", "));
-    }
 
     /// Gives @p material the cells that are still free and at whose centre its selector holds.
     void select_cells(const Datum &selector, const unsigned int material,
@@ -49,7 +45,7 @@ namespace ensheat
             fault = "It is not a number there.";
           if (fault)
             return faults.add(selector.where, fmt::format("Where fails in the cell at {}. {}",
-                                                          place(centre, dim), *fault));
+                                                          describe_place(centre, dim, 6), *fault));
           if (values[i] != 0)
             chosen[first + i] = material;
         }
@@ -63,18 +59,9 @@ namespace ensheat
       for (const MeshGroup &region : mesh.regions)
         if (std::count(region.pieces.begin(), region.pieces.end(), zone) > 0)
           names.push_back(region.name);
-      return fmt::format(", such as the one at {}{}", place(centre, mesh.dim),
+      return fmt::format(", such as the one at {}{}", describe_place(centre, mesh.dim, 6),
                          names.empty() ? ""
                                        : fmt::format(" in region '{}'", fmt::join(names, "', '")));
-    }
-
-    /// Collective: the first text that is not empty.
-    std::string first_of_any_rank(const Communicator &ranks, const std::string &text)
-    {
-      for (const std::string &other : ranks.all_gather(text))
-        if (!other.empty())
-          return other;
-      return "";
     }
   } // namespace
 
@@ -110,7 +97,8 @@ namespace ensheat
     if (counts.back() > 0)
     {
       std::vector<InputFault> found;
-      Unpacker{first_of_any_rank(extract.ranks, faults.empty() ? "" : pack(faults.list()))}(found);
+      const std::string own = faults.empty() ? "" : pack(faults.list());
+      Unpacker{first_finding(own, extract.ranks).value_or("")}(found);
       throw InputError(found);
     }
 
@@ -118,7 +106,8 @@ namespace ensheat
       faults.add({input.file},
                  fmt::format("No material covers {:.0f} of the cells{}. Add a Material for them; "
                              "one with no name takes all other cells.",
-                             counts[n_materials], first_of_any_rank(extract.ranks, orphan)));
+                             counts[n_materials],
+                             first_finding(orphan, extract.ranks).value_or("")));
     for (unsigned int m = 0; m < n_materials; ++m)
       if (const Material &material = input.materials[m];
           counts[m] == 0 && m != fallback && !extract.space.is_partial)

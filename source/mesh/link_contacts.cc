@@ -4,6 +4,7 @@
 #include <ensheat/mesh/link_contacts.h>
 #include <ensheat/mesh/mortar.h>
 #include <ensheat/space/cell_map.h>
+#include <ensheat/space/findings.h>
 
 #include <fmt/format.h>
 #include <fmt/ranges.h>

@@ -3,7 +3,7 @@
 #include <ensheat/mesh/mesh_extract.h>
 #include <ensheat/mesh/starting_mesh.h>
 #include <ensheat/model/box_lattice.h>
-#include <ensheat/space/facets.h>
+#include <ensheat/space/findings.h>
 
 #include <fmt/format.h>
 

@@ -5,6 +5,7 @@
 #include <ensheat/base/unroll.h>
 #include <ensheat/radiation/ray_scene.h>
 #include <ensheat/radiation/view_factors.h>
+#include <ensheat/space/findings.h>
 
 #include <fmt/format.h>
 

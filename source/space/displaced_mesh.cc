@@ -1,11 +1,11 @@
 #include <ensheat/base/lane_math.h>
 #include <ensheat/space/cell_map.h>
 #include <ensheat/space/displaced_mesh.h>
+#include <ensheat/space/findings.h>
 #include <ensheat/space/hanging_nodes.h>
 #include <ensheat/space/node_list.h>
 
 #include <fmt/format.h>
-#include <fmt/ranges.h>
 
 #include <numeric>
 
@@ -37,14 +37,12 @@ namespace ensheat
       for (unsigned int l = 0; l < n_lanes; ++l)
         if (has_lane(faulty, l) && blocks.first_run(b) + l < blocks.members.n_runs)
         {
-          const std::vector<std::string> found = ranks.mesh.all_gather(findings[b][l]);
+          const std::string finding = first_finding(findings[b][l], ranks.mesh).value_or("");
           failures.push_back(
               {blocks.first_run(b) + l, 0,
                fmt::format("Displacement ({}) {}. Correct its formula, or bound the distribution "
                            "of its parameters",
-                           to_string(input.mesh.displacement[0].where),
-                           *std::find_if(found.begin(), found.end(),
-                                         [](const std::string &text) { return !text.empty(); }))});
+                           to_string(input.mesh.displacement[0].where), finding)});
         }
       const LaneMask keeps_mesh = to_mask(faulty);
       for (Lanes &component : displacements[b])
@@ -57,8 +55,7 @@ namespace ensheat
   {
     for (unsigned int l = 0; l < n_lanes; ++l)
       if (has_lane(lanes, l) && findings[l].empty())
-        findings[l] = fmt::format("{} at ({:.6g})", what,
-                                  fmt::join(place.begin(), place.begin() + space.dim, ", "));
+        findings[l] = fmt::format("{} at {}", what, describe_place(place, space.dim, 6));
   }
 
   void DisplacedMesh::displace(const Case &input, const Block block, Findings &findings)

@@ -4,9 +4,6 @@
 #include <ensheat/space/element_quadrature.h>
 #include <ensheat/space/facets.h>
 
-#include <fmt/format.h>
-#include <fmt/ranges.h>
-
 #include <algorithm>
 
 namespace ensheat
@@ -55,10 +52,5 @@ namespace ensheat
               [](const Facet &a, const Facet &b)
               { return std::tie(a.centre, a.normal) < std::tie(b.centre, b.normal); });
     return facets;
-  }
-
-  std::string describe_place(const Coordinates &place, const unsigned int dim)
-  {
-    return fmt::format("({:.4g})", fmt::join(place.begin(), place.begin() + dim, ", "));
   }
 } // namespace ensheat

@@ -1,5 +1,5 @@
 #include <ensheat/space/assembly.h>
-#include <ensheat/space/facets.h>
+#include <ensheat/space/findings.h>
 #include <ensheat/terms/coefficient_bound.h>
 #include <ensheat/terms/contact_term.h>
 

@@ -2,7 +2,6 @@
 #include <ensheat/terms/fault_search.h>
 
 #include <fmt/format.h>
-#include <fmt/ranges.h>
 
 #include <cmath>
 
@@ -55,18 +54,10 @@ namespace ensheat
         continue;
       if (const auto fault = rule.fault(input, arguments))
         return fmt::format(
-            "at ({:.6g}){}: {}", fmt::join(position.begin(), position.begin() + space.dim, ", "),
+            "at {}{}: {}", describe_place(position, space.dim, 6),
             uses_temperature ? fmt::format(", where T = {:.6g}", arguments.temperature) : "",
             *fault);
     }
-    return std::nullopt;
-  }
-  std::optional<std::string> first_finding(const std::optional<std::string> &own,
-                                           const Communicator &ranks)
-  {
-    for (const std::string &found : ranks.all_gather(own.value_or("")))
-      if (!found.empty())
-        return found;
     return std::nullopt;
   }
 } // namespace ensheat

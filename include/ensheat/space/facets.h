@@ -32,7 +32,4 @@ namespace ensheat
   std::vector<Facet> gather_facets(
       const Discretization &space, const Communicator &mesh_ranks,
       const std::function<bool(unsigned int patch, const ContactFaces::Part &)> &is_wanted);
-
-  /// "(0.1, 0.2)"
-  std::string describe_place(const Coordinates &place, unsigned int dim);
 } // namespace ensheat

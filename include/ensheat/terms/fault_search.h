@@ -1,8 +1,8 @@
 #pragma once
 
-#include <ensheat/base/communicator.h>
 #include <ensheat/model/temperature_bounds.h>
 #include <ensheat/space/discretization.h>
+#include <ensheat/space/findings.h>
 #include <ensheat/terms/term.h>
 
 namespace ensheat
@@ -29,8 +29,4 @@ namespace ensheat
     const MemberView &member;
     double time;
   };
-
-  /// Collective: the finding of the first rank that has one.
-  std::optional<std::string> first_finding(const std::optional<std::string> &own,
-                                           const Communicator &ranks);
 } // namespace ensheat
