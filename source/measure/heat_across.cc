@@ -28,17 +28,6 @@ namespace ensheat
     }
   } // namespace
 
-  template <typename Visit>
-  void HeatAcross::for_parents(const unsigned int node, const Visit &visit) const
-  {
-    if (node < space.first_hanging())
-      return visit(node, 1.);
-    const SparseMatrix &rows = space.hanging;
-    const std::size_t row = node - space.first_hanging();
-    for (std::size_t k = rows.row_start[row]; k < rows.row_start[row + 1]; ++k)
-      visit(rows.columns[k], rows.values[k]);
-  }
-
   HeatAcross::HeatAcross(const Discretization &space, const Case &input,
                          const Assignment &assignment, const DataClamps &clamps,
                          const Assignment::Extent &from, const Assignment::Extent &to,
@@ -130,8 +119,8 @@ namespace ensheat
         const unsigned int own = covers(*sides[0], cells, c) + 2 * covers(*sides[1], cells, c);
         overlaps |= own == 3;
         for (const unsigned int *node = cells.nodes_of(c); node != cells.nodes_of(c + 1); ++node)
-          for_parents(*node, [&](const unsigned int parent, double)
-                      { parts[parent] |= own == 0 ? 4 : own; });
+          space.for_parents(*node, [&](const unsigned int parent, double)
+                            { parts[parent] |= own == 0 ? 4 : own; });
       }
     link_equal_keys(ranks, space.dof_indices.data(), parts.size())
         .combine(parts.data(), std::bit_or<>());
@@ -154,8 +143,8 @@ namespace ensheat
   {
     bool touches = false;
     for (unsigned int i = 0; i < n; ++i)
-      for_parents(nodes[i], [&](const unsigned int parent, double)
-                  { touches |= places[parent] != off_joint; });
+      space.for_parents(nodes[i], [&](const unsigned int parent, double)
+                        { touches |= places[parent] != off_joint; });
     return touches;
   }
 
@@ -185,7 +174,7 @@ namespace ensheat
 
     for (std::size_t first = 0; first < points.size(); first += points.n_points)
       for (unsigned int i = 0; i < points.shapes.n_functions; ++i)
-        for_parents(
+        space.for_parents(
             points.nodes_at(first)[i],
             [&](const unsigned int parent, const double share)
             {
@@ -223,13 +212,13 @@ namespace ensheat
                        .stretch(points.shapes, p % points.n_points);
     for (std::size_t p = 0; p < inflow.size(); ++p)
       for (unsigned int i = 0; i < n; ++i)
-        for_parents(rim.faces.nodes_of(p / points.n_points)[i],
-                    [&](const unsigned int parent, const double share)
-                    {
-                      if (places[parent] != off_joint)
-                        sums.out[places[parent]] +=
-                            share * shape(p, i) * points.weights[p] * inflow[p];
-                    });
+        space.for_parents(rim.faces.nodes_of(p / points.n_points)[i],
+                          [&](const unsigned int parent, const double share)
+                          {
+                            if (places[parent] != off_joint)
+                              sums.out[places[parent]] +=
+                                  share * shape(p, i) * points.weights[p] * inflow[p];
+                          });
   }
 
   Lanes HeatAcross::evaluate(const MeasuredBlock &block) const

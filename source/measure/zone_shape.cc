@@ -2,8 +2,6 @@
 #include <ensheat/formula/calculus.h>
 #include <ensheat/measure/zone_shape.h>
 
-#include <numeric>
-
 namespace ensheat
 {
   namespace
@@ -50,11 +48,7 @@ namespace ensheat
         formulas.push_back({Basis::own, has_history, ThreadEvaluators(level), ThreadEvaluators()});
 
       if (formulas.back().basis == Basis::own && all_nodes.size() == 0)
-      {
-        std::vector<unsigned int> all(cut->space.n_nodes());
-        std::iota(all.begin(), all.end(), 0);
-        all_nodes = NodeList(cut->space, std::move(all), true);
-      }
+        all_nodes = NodeList::of_all_nodes(cut->space);
     }
   }
 

@@ -52,12 +52,7 @@ namespace ensheat
                  space.node_keys()[parent],
                  parent < space.n_free ? not_fixed : space.fixed_patches[parent - space.n_free]});
           };
-          if (node < space.first_hanging())
-            add(node, 1);
-          else
-            for (std::size_t row = node - space.first_hanging(), k = space.hanging.row_start[row];
-                 k < space.hanging.row_start[row + 1]; ++k)
-              add(space.hanging.columns[k], space.hanging.values[k]);
+          space.for_parents(node, add);
         }
       }
 

@@ -7,8 +7,6 @@
 
 #include <fmt/format.h>
 
-#include <numeric>
-
 namespace ensheat
 {
   DisplacedMesh::DisplacedMesh(const Discretization &space, const Case &input,
@@ -60,9 +58,7 @@ namespace ensheat
 
   void DisplacedMesh::displace(const Case &input, const Block block, Findings &findings)
   {
-    std::vector<unsigned int> all(space.n_nodes());
-    std::iota(all.begin(), all.end(), 0);
-    const NodeList nodes(space, std::move(all), true);
+    const NodeList nodes = NodeList::of_all_nodes(space);
     LaneVector &displacement = displacements[block.index];
     displacement.resize(nodes.size() * space.dim);
     LaneVector component(nodes.size());

@@ -115,14 +115,10 @@ namespace ensheat
 
   void add_constraining_nodes(const Discretization &space, std::vector<unsigned int> &nodes)
   {
-    const SparseMatrix &hanging = space.hanging;
     for (std::size_t i = 0, n = nodes.size(); i < n; ++i)
       if (nodes[i] >= space.first_hanging())
-      {
-        const std::size_t h = nodes[i] - space.first_hanging();
-        nodes.insert(nodes.end(), hanging.columns.begin() + hanging.row_start[h],
-                     hanging.columns.begin() + hanging.row_start[h + 1]);
-      }
+        space.for_parents(nodes[i],
+                          [&](const unsigned int parent, double) { nodes.push_back(parent); });
     std::sort(nodes.begin(), nodes.end());
     nodes.erase(std::unique(nodes.begin(), nodes.end()), nodes.end());
   }

@@ -1,5 +1,7 @@
 #include <ensheat/space/node_list.h>
 
+#include <numeric>
+
 namespace ensheat
 {
   NodeList::NodeList(const Discretization &space, std::vector<unsigned int> nodes,
@@ -9,6 +11,13 @@ namespace ensheat
     for (unsigned int d = 0; with_positions && d < space.dim; ++d)
       for (const unsigned int node : this->nodes)
         positions[d].push_back(space.positions[node][d]);
+  }
+
+  NodeList NodeList::of_all_nodes(const Discretization &space)
+  {
+    std::vector<unsigned int> all(space.n_nodes());
+    std::iota(all.begin(), all.end(), 0);
+    return {space, std::move(all), true};
   }
 
   PointBatch NodeList::batch(const std::size_t first) const

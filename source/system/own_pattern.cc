@@ -35,8 +35,7 @@ namespace ensheat
 
     // The entries of fixed nodes all go to one place, which is never read.
     const unsigned int unused = n_places++;
-    const auto is_fixed = [&](const unsigned int node)
-    { return node >= space.n_free && node < space.first_hanging(); };
+
     places.places.resize(pattern.columns.size());
     for (unsigned int row = 0; row < pattern.n_rows(); ++row)
       for (std::size_t k = pattern.row_start[row];
@@ -46,7 +45,7 @@ namespace ensheat
         unsigned int place = unused;
         if (row < space.n_free)
           place = place_of_free(row, column);
-        else if (!is_fixed(row) && !is_fixed(column))
+        else if (!space.is_fixed(row) && !space.is_fixed(column))
           add_transfers(space, row, column, place = n_places++);
         places.places[k] = places.places[entry_index(pattern, column, row)] = place;
       }
@@ -67,13 +66,13 @@ namespace ensheat
   {
     const auto expand = [&](const unsigned int node)
     {
-      if (node < space.n_free)
-        return RowEntries{{node, 1.}};
       RowEntries terms;
-      const std::size_t h = node - space.first_hanging();
-      for (std::size_t k = space.hanging.row_start[h]; k < space.hanging.row_start[h + 1]; ++k)
-        if (space.hanging.columns[k] < space.n_free)
-          terms.emplace_back(space.hanging.columns[k], space.hanging.values[k]);
+      space.for_parents(node,
+                        [&](const unsigned int parent, const double weight)
+                        {
+                          if (parent < space.n_free)
+                            terms.emplace_back(parent, weight);
+                        });
       return terms;
     };
     // An entry off the diagonal stands for its mirror image too.

@@ -29,13 +29,12 @@ namespace ensheat
       const ElementQuadrature quadrature(space, faces, space.face_rule_degree(),
                                          ElementQuadrature::weights_only);
       const unsigned int n = quadrature.shapes.n_functions;
-      const auto is_fixed = [&](const unsigned int node)
-      { return node >= space.n_free && node < space.first_hanging(); };
+
       for (std::size_t f = 0; f < faces.size(); ++f)
         for (unsigned int i = 0; i < n; ++i)
         {
           const unsigned int node = faces.nodes_of(f)[i];
-          if (!is_fixed(node))
+          if (!space.is_fixed(node))
             continue;
           PatchPart &patch_part = patch_parts[node - space.n_free][patch];
           for (unsigned int q = 0; q < quadrature.n_points; ++q)
@@ -46,7 +45,7 @@ namespace ensheat
             patch_part.weight += std::abs(share);
           }
           for (unsigned int j = 0; j < n; ++j)
-            if (is_fixed(faces.nodes_of(f)[j]))
+            if (space.is_fixed(faces.nodes_of(f)[j]))
               patch_part.neighbours.insert(faces.nodes_of(f)[j] - space.n_free);
         }
     }

@@ -79,10 +79,6 @@ namespace ensheat
     void find_joint(const std::array<const Assignment::Extent *, 2> &sides);
     bool touches_joint(const unsigned int *nodes, unsigned int n) const;
 
-    /// Calls visit(node, weight) for the node itself, or for those that it hangs from.
-    template <typename Visit>
-    void for_parents(unsigned int node, const Visit &visit) const;
-
     void add_layer(const MeasuredBlock &block, const Layer &layer, SideSums &sums) const;
     void add_rim(const MeasuredBlock &block, const Rim &rim, SideSums &sums) const;
 

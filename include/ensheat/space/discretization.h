@@ -86,6 +86,19 @@ namespace ensheat
   {
     std::size_t n_nodes() const { return positions.size(); }
     std::size_t first_hanging() const { return n_free + fixed_patches.size(); }
+    bool is_fixed(const std::size_t node) const { return node >= n_free && node < first_hanging(); }
+
+    /// Calls visit(parent, weight) for the nodes that give a node its value: itself, unless it
+    /// hangs.
+    template <typename Visit>
+    void for_parents(const unsigned int node, const Visit &visit) const
+    {
+      if (node < first_hanging())
+        return visit(node, 1.);
+      const std::size_t row = node - first_hanging();
+      for (std::size_t k = hanging.row_start[row]; k < hanging.row_start[row + 1]; ++k)
+        visit(hanging.columns[k], hanging.values[k]);
+    }
 
     /// What a checkpoint knows the nodes by.
     const std::vector<Coordinates> &node_keys() const

@@ -13,6 +13,9 @@ namespace ensheat
     NodeList() = default;
     NodeList(const Discretization &space, std::vector<unsigned int> nodes, bool with_positions);
 
+    /// All nodes of the mesh, with their positions.
+    static NodeList of_all_nodes(const Discretization &space);
+
     std::size_t size() const { return nodes.size(); }
 
     /// Calls visit(first, count) for each batch of the list.
