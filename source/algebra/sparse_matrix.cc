@@ -4,9 +4,16 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <numeric>
 
 namespace ensheat
 {
+  double SparseMatrix::row_sum(const std::size_t row) const
+  {
+    return std::accumulate(values.begin() + row_start[row], values.begin() + row_start[row + 1],
+                           0.);
+  }
+
   void append_sorted_row(const RowEntries &entries, const std::size_t end_column,
                          SparseMatrix &matrix)
   {

@@ -6,6 +6,15 @@
 
 namespace ensheat
 {
+  namespace
+  {
+    /// Between 0 and 1; zero for NaN.
+    Lanes as_fraction(const Lanes &value)
+    {
+      return xsimd::select(value > Lanes(0.), xsimd::min(value, Lanes(1.)), Lanes(0.));
+    }
+  } // namespace
+
   AbsorbedBeam::AbsorbedBeam(const TermContext &context, const Laser &laser,
                              const std::vector<unsigned int> &patches)
       : LaserBeam(context, laser, patches)
@@ -67,9 +76,7 @@ namespace ensheat
             const Lanes &watts = exposure.watts[first + i];
             faults |= to_bits(~(xsimd::abs(values[i] - 0.5) <= Lanes(0.5 + 1e-12)) &
                               (watts != Lanes(0.)));
-            const Lanes heat =
-                xsimd::select(values[i] > Lanes(0.), xsimd::min(values[i], Lanes(1.)), Lanes(0.)) *
-                watts;
+            const Lanes heat = as_fraction(values[i]) * watts;
             residual.values[exposure.nodes.nodes[first + i]] -= weight * heat;
             absorbed += heat;
             incident += watts;
@@ -89,8 +96,8 @@ namespace ensheat
     const double start = earlier.interval.from, end = last.interval.to;
     const bool is_explicit = stage.shift == 0 && earlier.interval.to == last.interval.from &&
                              start >= 0 && start < end && stage.time >= start && stage.time <= end;
-    // As for other loads, the means over the halves belong to the shares 1/4 and 3/4 of the step.
-    const double weight = is_explicit ? 1.5 - 2 * (stage.time - start) / (end - start) : 0;
+    const double weight =
+        is_explicit ? weight_of_first_half((stage.time - start) / (end - start)) : 0;
     return absorb(last, 1 - weight, stage.data_time, block, at.temperature, residual) |
            (is_explicit ? absorb(earlier, weight, stage.data_time, block, at.temperature, residual)
                         : 0);
@@ -101,10 +108,7 @@ namespace ensheat
     Lanes value;
     absorptivity.bind(0, parameters(block), block.slot).evaluate(1, {}, &temperature, &value);
     const LaneVector &flows = exposures[block.index][1].flows;
-    return flows.empty()
-               ? Lanes(0.)
-               : xsimd::select(value > Lanes(0.), xsimd::min(value, Lanes(1.)), Lanes(0.)) *
-                     flows.back();
+    return flows.empty() ? Lanes(0.) : as_fraction(value) * flows.back();
   }
 
   std::optional<std::string> AbsorbedBeam::explain(const Stage &stage,
@@ -114,6 +118,6 @@ namespace ensheat
       return finding;
     return FaultSearch{context.space, context.input, {{&datum, DataRule::Range::fraction}},
                        clamp,         member,        stage.data_time}
-        .at_nodes(exposures[(member.run - context.blocks.first_run(0)) / n_lanes][1].nodes.nodes);
+        .at_nodes(exposures[block_of(member)][1].nodes.nodes);
   }
 } // namespace ensheat

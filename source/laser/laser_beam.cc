@@ -10,7 +10,7 @@ namespace ensheat
   {
     for (std::size_t c = 0; c < flows.size(); ++c)
       residual.flows[c] += factor * flows[c];
-    residual.flows[flows.size() - 2] += factor * flows.back();
+    residual.laser_flow() += factor * flows.back();
   }
 
   LaneBits LaserBeam::add_known(const Stage & /*stage*/, const Block block,

@@ -65,6 +65,13 @@ namespace ensheat
         return vertices;
       }
 
+      /// Its place in the mesh's list of faces, if it has one.
+      std::optional<unsigned int> listed_as(const CellFace &face) const
+      {
+        return finder.touches(face.sorted_vertices[0]) ? finder.find(face.sorted_vertices)
+                                                       : std::nullopt;
+      }
+
       bool is_pair(const std::size_t i) const
       {
         return i + 1 < faces.size() && faces[i].sorted_vertices == faces[i + 1].sorted_vertices;
@@ -107,9 +114,7 @@ namespace ensheat
         { return sides[side].covers(materials[face.cell], mesh.cell_zones[face.cell]); };
         if (sides[0].patches.empty())
           return covers(0, first) && covers(1, second) && !(covers(1, first) && covers(0, second));
-        const std::optional<unsigned int> listed = finder.touches(first.sorted_vertices[0])
-                                                       ? finder.find(first.sorted_vertices)
-                                                       : std::nullopt;
+        const std::optional<unsigned int> listed = listed_as(first);
         const auto has_it = [&](const Assignment::Extent &side)
         {
           return std::binary_search(side.patches.begin(), side.patches.end(),
@@ -200,9 +205,7 @@ namespace ensheat
       void renew_faces()
       {
         for (const CellFace &face : faces)
-          if (const auto listed = finder.touches(face.sorted_vertices[0])
-                                      ? finder.find(face.sorted_vertices)
-                                      : std::nullopt)
+          if (const auto listed = listed_as(face))
             std::copy_n(vertices_of(face).begin(), corners_of(face).size(),
                         mesh.faces[*listed].begin());
 

@@ -158,13 +158,8 @@ namespace ensheat
     const auto interpolate = [&](const ConstLaneSpan field, Lanes *values)
     {
       for (std::size_t f = 0; f < wall.facets.size(); ++f)
-        for (unsigned int q = 0; q < points.n_points; ++q, ++values)
-        {
-          const unsigned int *nodes = &faces.nodes[f * n];
-          *values = field[nodes[0]];
-          for (unsigned int i = 1; i < n; ++i)
-            *values += points.shapes.values[q * n + i] * (field[nodes[i]] - field[nodes[0]]);
-        }
+        for (unsigned int q = 0; q < points.n_points; ++q)
+          *values++ = points.interpolate(field, &faces.nodes[f * n], f, q);
     };
     interpolate(temperature, &samples.temperature[first]);
 

@@ -1,3 +1,4 @@
+#include <ensheat/base/constants.h>
 #include <ensheat/base/geometry.h>
 #include <ensheat/radiation/ray_scene.h>
 
@@ -72,7 +73,7 @@ namespace ensheat
       const Coordinates a = to_scene(facet.corners[0]), b = to_scene(facet.corners[1]);
       const auto turned = [](const Coordinates &point, const unsigned int sector)
       {
-        const double angle = 6.283185307179586 * (sector % n_sectors) / n_sectors;
+        const double angle = 2 * pi * (sector % n_sectors) / n_sectors;
         return Coordinates{point[0] * std::cos(angle), point[1], point[0] * std::sin(angle)};
       };
       if (facet.n_corners > 2)

@@ -1,4 +1,5 @@
 #include <ensheat/backend/mpi_session.h>
+#include <ensheat/base/constants.h>
 #include <ensheat/base/geometry.h>
 #include <ensheat/base/memory.h>
 #include <ensheat/base/threads.h>
@@ -55,8 +56,8 @@ namespace ensheat
         }
 
         direction = scaled(std::sqrt(1 - u[0]), facet.normal);
-        add_scaled(direction, std::sqrt(u[0]) * std::cos(6.283185307179586 * u[1]), along);
-        add_scaled(direction, std::sqrt(u[0]) * std::sin(6.283185307179586 * u[1]), across);
+        add_scaled(direction, std::sqrt(u[0]) * std::cos(2 * pi * u[1]), along);
+        add_scaled(direction, std::sqrt(u[0]) * std::sin(2 * pi * u[1]), across);
         if (facet.n_corners == 2)
         {
           const double radius = std::sqrt(a[0] * a[0] + u[2] * (b[0] * b[0] - a[0] * a[0]));

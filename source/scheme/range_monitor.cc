@@ -1,7 +1,5 @@
 #include <ensheat/scheme/range_monitor.h>
 
-#include <cstring>
-
 namespace ensheat
 {
   namespace
@@ -81,15 +79,11 @@ namespace ensheat
 
     if (context.ranks.members.max(excess(found)) <= 0)
       return std::nullopt;
-    const std::string own(reinterpret_cast<const char *>(&found), sizeof found);
+    const std::vector<Violation> all = context.gather_over_members(found);
     found.temperature = found.allowed = 0;
-    for (const std::string &bytes : context.ranks.members.all_gather(own))
-    {
-      Violation other;
-      std::memcpy(&other, bytes.data(), sizeof other);
+    for (const Violation &other : all)
       if (excess(other) > excess(found))
         found = other;
-    }
     return found;
   }
 

@@ -9,6 +9,7 @@ namespace ensheat
   LaneRows::LaneRows(const Discretization &space, const ElementList &cells,
                      const std::size_t n_blocks, const Filler &fill)
       : values(n_blocks)
+      , n_nodes(space.n_nodes())
       , rows(distinct_nodes(space, cells))
   {
     EntryPlaces places = {make_pattern(space.n_nodes(), {&cells}), {}};
@@ -66,5 +67,13 @@ namespace ensheat
       }
       dst[rows[i]] += sum;
     }
+  }
+
+  LaneVector LaneRows::row_sums(const std::size_t b) const
+  {
+    const LaneVector ones(n_nodes, Lanes(1.));
+    LaneVector sums(n_nodes, Lanes(0.));
+    add_product(b, ones, sums);
+    return sums;
   }
 } // namespace ensheat

@@ -112,7 +112,6 @@ namespace ensheat
     system.begin_stage(loads);
   }
 
-  // The means belong to the shares 1/4 and 3/4 of the step.
   void ExplicitSteps::set_loads(const double share, const Block block, LaneVector &flows)
   {
     Workspace &work = workspaces[block.slot];
@@ -120,7 +119,7 @@ namespace ensheat
     if (!loads_vary)
       return copy_field(work.known, work.residual);
     const BlockState &first = first_half.blocks[block.index];
-    const double weight = 1.5 - 2 * share;
+    const double weight = weight_of_first_half(share);
     for_node_pieces(work.known.size(),
                     [weight, early = first.temperature.data(), late = work.known.data(),
                      result = work.residual.data()](const std::size_t begin, const std::size_t end)

@@ -1,8 +1,6 @@
 #include <ensheat/algebra/field_passes.h>
 #include <ensheat/stage/single_sweep.h>
 
-#include <cstring>
-
 namespace ensheat
 {
   namespace
@@ -204,14 +202,9 @@ namespace ensheat
     LagError found =
         *std::max_element(worst.begin(), worst.end(),
                           [](const LagError &a, const LagError &b) { return a.share < b.share; });
-    for (const std::string &bytes :
-         context.ranks.members.all_gather({reinterpret_cast<const char *>(&found), sizeof found}))
-    {
-      LagError other;
-      std::memcpy(&other, bytes.data(), sizeof other);
+    for (const LagError &other : context.gather_over_members(found))
       if (other.share > found.share || (other.share == found.share && other.member < found.member))
         found = other;
-    }
     return found;
   }
 

@@ -3,7 +3,6 @@
 #include <ensheat/terms/affine_inflow.h>
 
 #include <algorithm>
-#include <numeric>
 
 namespace ensheat
 {
@@ -23,8 +22,7 @@ namespace ensheat
   {
     SparseMatrix matrix = ensheat::mass_matrix(context.space, site.elements, 1.);
     for (const unsigned int node : nodes.nodes)
-      weights.push_back(std::accumulate(matrix.values.begin() + matrix.row_start[node],
-                                        matrix.values.begin() + matrix.row_start[node + 1], 0.));
+      weights.push_back(matrix.row_sum(node));
     mass = GroupedRows(std::move(matrix));
     if (!stretch.varies)
       return;
@@ -45,11 +43,9 @@ namespace ensheat
                 entries[*place++] += (points.weights[p] * shapes[i] * shapes[j]) * stretches[p];
           }
         });
-    const LaneVector ones(context.space.n_nodes(), Lanes(1.));
     for (std::size_t b = 0; b < context.blocks.size(); ++b)
     {
-      LaneVector sums(ones.size(), Lanes(0.));
-      moved->add_product(b, ones, sums);
+      const LaneVector sums = moved->row_sums(b);
       nodes.gather(0, nodes.size(), sums, moved_weights.emplace_back(nodes.size()).data());
     }
   }

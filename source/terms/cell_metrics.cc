@@ -2,7 +2,6 @@
 #include <ensheat/formula/evaluator.h>
 #include <ensheat/space/cell_map.h>
 #include <ensheat/terms/cell_metrics.h>
-#include <ensheat/terms/kernel_tools.h>
 
 #include <algorithm>
 #include <cmath>
@@ -38,7 +37,7 @@ namespace ensheat
     for (std::size_t first = 0; first < cells.size(); first += batch_length)
     {
       const std::size_t n = std::min(batch_length, cells.size() - first);
-      add_batch(space, mapping, first, n,
+      add_batch(mapping, first, n,
                 strains.empty() ? Strain::none
                                 : *std::max_element(&strains[first], &strains[first] + n));
     }
@@ -54,9 +53,8 @@ namespace ensheat
     }
   }
 
-  void CellMetrics::add_batch(const Discretization &space, const ShapeTable &mapping,
-                              const std::size_t first_cell, const unsigned int n_cells,
-                              const Strain strain)
+  void CellMetrics::add_batch(const ShapeTable &mapping, const std::size_t first_cell,
+                              const unsigned int n_cells, const Strain strain)
   {
     const ReferenceElement &element = *cells.element;
     bool per_point =

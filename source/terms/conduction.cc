@@ -19,6 +19,17 @@ namespace ensheat
     /// With fewer batches for each thread, starting the threads costs more than they save.
     constexpr std::size_t fewest_batches_per_thread = 100;
 
+    LaneMask is_usable(const Lanes &conductivity)
+    {
+      return (conductivity > Lanes(0.)) & (conductivity < Lanes(infinity));
+    }
+
+    bool are_usable(const LaneRange &conductivities)
+    {
+      return xsimd::all((conductivities.lowest > Lanes(0.)) &
+                        (conductivities.sum < Lanes(infinity)));
+    }
+
     /// The largest jump with T, relative to its upper side, for a few members at a few places and
     /// times.
     double largest_relative_jump(const Expression &formula, const TermContext &context)
@@ -66,15 +77,9 @@ namespace ensheat
       {
         evaluator.bind(0, context.blocks.parameters(b));
         evaluator.evaluate(1, {}, &temperature, &values[b]);
-        values[b] = xsimd::select((values[b] > Lanes(0.)) & (values[b] < Lanes(infinity)),
-                                  values[b], Lanes(1.));
+        values[b] = xsimd::select(is_usable(values[b]), values[b], Lanes(1.));
       }
       return values;
-    }
-
-    LaneMask is_usable(const Lanes &conductivity)
-    {
-      return (conductivity > Lanes(0.)) & (conductivity < Lanes(infinity));
     }
   } // namespace
 
@@ -352,7 +357,7 @@ namespace ensheat
           LaneRange range;
           range.include(conductivity, n);
           workspace.ranges[axis].include(range);
-          if (!xsimd::all((range.lowest > Lanes(0.)) & (range.sum < Lanes(infinity))))
+          if (!are_usable(range))
             replace_unusable(n, conductivity, workspace);
         }
       }
@@ -381,7 +386,7 @@ namespace ensheat
       const std::size_t n = n_axes() * batch.n_cells * metrics.n_points;
       LaneRange range;
       range.include(workspace.conductivity.data(), n);
-      if (!xsimd::all((range.lowest > Lanes(0.)) & (range.sum < Lanes(infinity))))
+      if (!are_usable(range))
         replace_unusable(n, workspace.conductivity.data(), workspace);
       visit(batch, workspace.conductivity.data());
     }
@@ -426,7 +431,7 @@ namespace ensheat
 
   std::optional<std::string> Conduction::explain(const Stage &stage, const MemberView &member) const
   {
-    if (has_lane(faulty_axes[(member.run - context.blocks.first_run(0)) / n_lanes], member.l))
+    if (has_lane(faulty_axes[block_of(member)], member.l))
       return fmt::format("an Axis ({}) has no value or no length somewhere, or both are parallel",
                          to_string(material.axes[0][0].where));
     const FaultSearch search = {context.space, context.input, conduction_rules(material),

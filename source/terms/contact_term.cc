@@ -76,7 +76,7 @@ namespace ensheat
                                                   const MemberView &member) const
   {
     const ElementQuadrature &points = exchange.points;
-    const Block block = {(member.run - context.blocks.first_run(0)) / n_lanes, 0};
+    const Block block = {block_of(member), 0};
     std::optional<std::string> finding;
     exchange.for_faces(
         block, parameters(block), stage.data_time, member.temperature,

@@ -3,8 +3,6 @@
 #include <ensheat/terms/coefficient_bound.h>
 #include <ensheat/terms/exchange.h>
 
-#include <numeric>
-
 namespace ensheat
 {
   Exchange::Exchange(const InflowSite &site, const Expression &inflow, const Expression &transfer,
@@ -76,8 +74,7 @@ namespace ensheat
       for (const unsigned int node : nodes)
       {
         const double diagonal = matrix.values[entry_index(matrix, node, node)];
-        const double sum = std::accumulate(&matrix.values[matrix.row_start[node]],
-                                           matrix.values.data() + matrix.row_start[node + 1], 0.);
+        const double sum = matrix.row_sum(node);
         resistances[node] = std::max(std::sqrt(std::abs(diagonal * sum)), diagonal / cells_across);
       }
       cushions = integral.least_densities(resistances);

@@ -71,10 +71,10 @@ namespace ensheat
           const auto flux = [&](const int q, const int r)
           {
             const Metric *g = metric + (per_point ? q * stride : 0);
-            Lanes sum = g[metric_entry<dim>(r, r)] * (u[q | 1 << r] - u[q & ~(1 << r)]);
+            Lanes sum = g[metric_entry(dim, r, r)] * (u[q | 1 << r] - u[q & ~(1 << r)]);
             for (int s = 0; s < dim; ++s)
               if (s != r)
-                sum += g[metric_entry<dim>(r, s)] * (u[q | 1 << s] - u[q & ~(1 << s)]);
+                sum += g[metric_entry(dim, r, s)] * (u[q | 1 << s] - u[q & ~(1 << s)]);
             return conductivity[q] * sum;
           };
           Lanes sums[size];

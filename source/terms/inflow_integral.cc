@@ -76,20 +76,6 @@ namespace ensheat
                      std::move(pieces.quadrature), first_point});
   }
 
-  Lanes InflowIntegral::Part::interpolate(const ConstLaneSpan field, const std::size_t element,
-                                          const unsigned int q) const
-  {
-    const unsigned int n = quadrature.shapes.n_functions;
-    const unsigned int *nodes = elements->nodes.data() + element * n;
-    const double *shapes = quadrature.shape_values(element) + q * n;
-    // From differences, so that a uniform field keeps its value to the last bit.
-    const Lanes base = field[nodes[0]];
-    Lanes value = base;
-    for (unsigned int i = 1; i < n; ++i)
-      value += shapes[i] * (field[nodes[i]] - base);
-    return value;
-  }
-
   template <typename Visit>
   LaneBits InflowIntegral::for_batches(const ThreadEvaluators &formula, const Block block,
                                        const double time, const ConstLaneSpan field,

@@ -9,29 +9,22 @@ namespace ensheat
 {
   namespace
   {
-    /// The place of an entry in a metric's upper triangle.
-    unsigned int place_in(const unsigned int dim, const unsigned int r, const unsigned int s)
-    {
-      const unsigned int row = std::min(r, s);
-      return row * dim - row * (row + 1) / 2 + std::max(r, s);
-    }
-
     /// Makes @p high no less than any symmetric matrix whose entries lie between it and @p low.
     /// It takes the middle off the diagonal, and the difference is then diagonally dominant.
     void bound_metric(const unsigned int dim, const double *low, double *high)
     {
-      const Coordinates diagonal = {high[0], high[dim], high[place_in(dim, dim - 1, dim - 1)]};
+      const Coordinates diagonal = {high[0], high[dim], high[metric_entry(dim, dim - 1, dim - 1)]};
       for (unsigned int r = 0; r < dim; ++r)
         for (unsigned int s = r + 1; s < dim; ++s)
         {
-          const unsigned int k = place_in(dim, r, s);
+          const unsigned int k = metric_entry(dim, r, s);
           const double radius = (high[k] - low[k]) / 2;
           high[k] -= radius;
           if (!(diagonal[r] > 0 && diagonal[s] > 0))
             continue;
           const double balance = std::sqrt(diagonal[r] / diagonal[s]);
-          high[place_in(dim, r, r)] += radius * balance;
-          high[place_in(dim, s, s)] += radius / balance;
+          high[metric_entry(dim, r, r)] += radius * balance;
+          high[metric_entry(dim, s, s)] += radius / balance;
         }
     }
 
@@ -55,7 +48,7 @@ namespace ensheat
       for (unsigned int axis = 0; !metrics.by_edges && axis < metrics.n_axes; ++axis)
         for (unsigned int r = 0; r < dim; ++r)
           for (unsigned int s = 0; s < dim; ++s)
-            metric[r][s] += values[axis * metrics.n_entries() + place_in(dim, r, s)];
+            metric[r][s] += values[axis * metrics.n_entries() + metric_entry(dim, r, s)];
       return metric;
     }
   } // namespace
@@ -213,7 +206,7 @@ namespace ensheat
       LanePoint flux = {Lanes(0.), Lanes(0.), Lanes(0.)};
       for (unsigned int r = 0; r < dim; ++r)
         for (unsigned int s = 0; s < dim; ++s)
-          flux[r] += metric[place_in(dim, r, s)] * gradients[i][s];
+          flux[r] += metric[metric_entry(dim, r, s)] * gradients[i][s];
       for (unsigned int j = 0; j <= i; ++j)
         entries[*places++] +=
             flux[0] * gradients[j][0] + flux[1] * gradients[j][1] + flux[2] * gradients[j][2];

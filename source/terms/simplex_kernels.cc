@@ -50,9 +50,9 @@ namespace ensheat
           const auto derivative = [&](const int i) { return 4. * u[node(a, i)] - u[i]; };
           ENSHEAT_UNROLL for (int r = 0; r < dim; ++r)
           {
-            fluxes[a][r] = metric[metric_entry<dim>(r, 0)] * (derivative(1) - derivative(0));
+            fluxes[a][r] = metric[metric_entry(dim, r, 0)] * (derivative(1) - derivative(0));
             ENSHEAT_UNROLL for (int s = 1; s < dim; ++s) fluxes[a][r] +=
-                metric[metric_entry<dim>(r, s)] * (derivative(s + 1) - derivative(0));
+                metric[metric_entry(dim, r, s)] * (derivative(s + 1) - derivative(0));
           }
         }
         ENSHEAT_UNROLL for (int a = 0; a < n_vertices; ++a)

@@ -8,8 +8,6 @@
 #include <ensheat/terms/fault_search.h>
 #include <ensheat/terms/storage.h>
 
-#include <numeric>
-
 namespace ensheat
 {
   namespace
@@ -62,9 +60,7 @@ namespace ensheat
       if (!matrix)
         return;
       for (const unsigned int node : nodes.nodes)
-        mass.row_sums.push_back(
-            std::accumulate(matrix->values.begin() + matrix->row_start[node],
-                            matrix->values.begin() + matrix->row_start[node + 1], 0.));
+        mass.row_sums.push_back(matrix->row_sum(node));
       mass.matrix = GroupedRows(std::move(*matrix));
     }
   } // namespace
@@ -128,11 +124,9 @@ namespace ensheat
         return at_nodes;
       mass.moved = {moved_mass_matrix(*context.displaced, cells, stretch, weight, is_lumped),
                     at_nodes};
-      const LaneVector ones(context.space.n_nodes(), Lanes(1.));
       for (std::size_t b = 0; b < context.blocks.size(); ++b)
       {
-        LaneVector row_sums(ones.size(), Lanes(0.));
-        mass.moved->matrix.add_product(b, ones, row_sums);
+        const LaneVector row_sums = mass.moved->matrix.row_sums(b);
         LaneVector &weights = mass.moved->weights.emplace_back();
         for (const unsigned int node : store.nodes.nodes)
           weights.push_back(row_sums[node] / (*at_nodes)[b][node]);

@@ -11,6 +11,8 @@ namespace ensheat
   {
     std::size_t n_rows() const { return row_start.size() - 1; }
 
+    double row_sum(std::size_t row) const;
+
     std::vector<std::size_t> row_start = {0};
     std::vector<unsigned int> columns;
     std::vector<double> values;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <ensheat/base/bounds.h>
+#include <ensheat/base/constants.h>
 #include <ensheat/space/discretization.h>
 
 namespace ensheat
@@ -50,6 +51,6 @@ namespace ensheat
   /// 2 pi x if the problem is axisymmetric, else 1.
   inline double revolution_factor(const Discretization &space, const Coordinates &position)
   {
-    return space.axisymmetric ? 6.283185307179586 * position[0] : 1.;
+    return space.axisymmetric ? 2 * pi * position[0] : 1.;
   }
 } // namespace ensheat

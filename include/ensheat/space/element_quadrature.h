@@ -32,6 +32,20 @@ namespace ensheat
       return shapes.values.data() + (has_shapes_by_element ? e * n_points * shapes.n_functions : 0);
     }
 
+    /// A field at point @p q of element @p e, which has these @p nodes. It works on differences,
+    /// so that a uniform field keeps its value to the last bit.
+    Lanes interpolate(const ConstLaneSpan field, const unsigned int *nodes, const std::size_t e,
+                      const unsigned int q) const
+    {
+      const unsigned int n = shapes.n_functions;
+      const double *values = shape_values(e) + q * n;
+      const Lanes base = field[nodes[0]];
+      Lanes value = base;
+      for (unsigned int i = 1; i < n; ++i)
+        value += values[i] * (field[nodes[i]] - base);
+      return value;
+    }
+
     unsigned int n_points = 0;
     /// Pieces of elements each have their own points, and so their own table in `shapes`.
     bool has_shapes_by_element = false;

@@ -24,6 +24,9 @@ namespace ensheat
     void add_difference_product(std::size_t b, const Lanes &factor, ConstLaneSpan src,
                                 LaneSpan dst) const;
 
+    /// For every node of the mesh.
+    LaneVector row_sums(std::size_t b) const;
+
     /// Calls visit(row, column) for each entry, in the order of the values.
     template <typename Visit>
     void for_each_entry(const Visit &visit) const
@@ -37,6 +40,7 @@ namespace ensheat
     std::vector<LaneVector> values;
 
   private:
+    std::size_t n_nodes;
     /// Those that have entries, of which the last is on the diagonal.
     std::vector<unsigned int> rows;
     std::vector<std::size_t> starts = {0};

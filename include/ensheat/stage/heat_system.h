@@ -53,6 +53,9 @@ namespace ensheat
       flows.back() += gross;
     }
 
+    /// The entry of SystemLayout::laser_channel().
+    Lanes &laser_flow() const { return flows[flows.size() - 2]; }
+
     LaneSpan values;
     LaneSpan flows;
   };

@@ -60,4 +60,11 @@ namespace ensheat
 
   /// Writes sum of weight Q(level's time) as weighted means of dQ/dt. The weights add up to zero.
   std::vector<WeightedInterval> intervals_of(const LevelSum &sum);
+
+  /// In an explicit step a load is linear in time, through its means over both halves, which it
+  /// has at 1/4 and 3/4 of the step. This is the first mean's weight at a @p share of the step.
+  inline double weight_of_first_half(const double share)
+  {
+    return 1.5 - 2 * share;
+  }
 } // namespace ensheat

@@ -5,6 +5,7 @@
 #include <ensheat/model/member_blocks.h>
 #include <ensheat/stage/heat_system.h>
 
+#include <cstring>
 #include <functional>
 
 namespace ensheat
@@ -32,6 +33,17 @@ namespace ensheat
 
     /// Collective: whether any active lane on any rank has this flag.
     bool any(const TimeLevel &level, LaneBits BlockState::*flag) const;
+
+    /// Collective: the plain value of each rank that holds other members, and this one's.
+    template <typename Value>
+    std::vector<Value> gather_over_members(const Value &own) const
+    {
+      std::vector<Value> values;
+      for (const std::string &bytes :
+           ranks.members.all_gather({reinterpret_cast<const char *>(&own), sizeof own}))
+        std::memcpy(static_cast<void *>(&values.emplace_back()), bytes.data(), sizeof own);
+      return values;
+    }
 
     HeatSystem &system;
     MemberBlocks &blocks;

@@ -4,8 +4,17 @@
 #include <ensheat/space/moved_element.h>
 #include <ensheat/space/turned_axes.h>
 
+#include <algorithm>
+
 namespace ensheat
 {
+  /// The place of an entry in a metric's upper triangle.
+  [[gnu::always_inline]] constexpr int metric_entry(const int dim, const int r, const int s)
+  {
+    const int row = std::min(r, s);
+    return row * dim - row * (row + 1) / 2 + std::max(r, s);
+  }
+
   /// The geometry of one material's cells, in the form that the conduction kernels read.
   ///
   /// A metric G turns a gradient on the reference cell into the flux there for unit conductivity:
@@ -106,8 +115,8 @@ namespace ensheat
     std::vector<std::vector<double>> unit_stiffness;
 
   private:
-    void add_batch(const Discretization &space, const ShapeTable &mapping, std::size_t first_cell,
-                   unsigned int n_cells, Strain strain);
+    void add_batch(const ShapeTable &mapping, std::size_t first_cell, unsigned int n_cells,
+                   Strain strain);
     void tabulate_line();
     void tabulate_moments();
   };

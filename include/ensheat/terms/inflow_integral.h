@@ -83,7 +83,11 @@ namespace ensheat
     /// The whole elements, or the pieces of those that are cut.
     struct Part
     {
-      Lanes interpolate(ConstLaneSpan field, std::size_t element, unsigned int q) const;
+      Lanes interpolate(const ConstLaneSpan field, const std::size_t e, const unsigned int q) const
+      {
+        return quadrature.interpolate(field, &elements->nodes[e * quadrature.shapes.n_functions], e,
+                                      q);
+      }
       std::size_t batch_length() const
       {
         return std::max<std::size_t>(1, Evaluator::batch_size / quadrature.n_points);

@@ -2,8 +2,6 @@
 
 #include <ensheat/terms/conduction_kernels.h>
 
-#include <algorithm>
-
 /// What the conduction kernels of simplices and of hypercubes have in common.
 namespace ensheat::kernel_tools
 {
@@ -14,14 +12,6 @@ namespace ensheat::kernel_tools
   [[gnu::always_inline]] inline void prefetch_geometry(const Entry *entry)
   {
     __builtin_prefetch(entry + 2048 / sizeof(Entry));
-  }
-
-  /// The place of an entry in a metric's upper triangle.
-  template <int dim>
-  constexpr int metric_entry(const int r, const int s)
-  {
-    const int row = std::min(r, s);
-    return row * dim - row * (row + 1) / 2 + std::max(r, s);
   }
 
   /// Turns gradients on the reference cell into weighted fluxes, point by point.

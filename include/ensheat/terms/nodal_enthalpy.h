@@ -8,7 +8,6 @@
 #include <ensheat/space/peak_history.h>
 #include <ensheat/space/thread_evaluators.h>
 #include <ensheat/terms/cooling_heat.h>
-#include <ensheat/terms/kernel_tools.h>
 
 namespace ensheat
 {
