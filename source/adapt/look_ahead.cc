@@ -35,8 +35,8 @@ namespace ensheat
     {
       Expression formula;
       /// The size of a load is its magnitude. The zero of a temperature means nothing, so its size
-      /// is its
-      /// range. The logarithm of a material's property has the size 1, as only ratios count.
+      /// is its range. The logarithm of a material's property has a fixed size, as only ratios
+      /// count.
       enum class Kind
       {
         load,
@@ -141,8 +141,7 @@ namespace ensheat
     };
 
     /// Whether a formula takes a value outside @p usual somewhere in a box. Interval arithmetic
-    /// rules
-    /// out most of the box, and the rest is searched down to the size @p finest.
+    /// rules out most of the box, and the rest is searched down to the size @p finest.
     bool strays_in(const Expression &formula, Enclosure &enclosure, ArgumentRanges ranges,
                    const Interval &usual, const double finest)
     {

@@ -58,36 +58,36 @@ namespace ensheat
       std::vector<unsigned int> roots;
     };
 
-    /// Moves the heaviest root to the trunk again and again, deals the subtrees to the threads,
-    /// and keeps the deal that ends soonest. Returns each supernode's thread, or in_trunk.
-    std::vector<int> deal_subtrees(const SupernodalFactor &factor, const unsigned int n_hands)
+    /// Moves the heaviest root to the trunk again and again, assigns the subtrees to the threads,
+    /// and keeps the assignment that ends soonest. Returns each supernode's thread, or in_trunk.
+    std::vector<int> assign_subtrees(const SupernodalFactor &factor, const unsigned int n_workers)
     {
       std::vector<int> owner(factor.n_supernodes, in_trunk);
-      if (n_hands == 1 || factor.value_start[factor.n_supernodes] < min_parallel_entries)
+      if (n_workers == 1 || factor.value_start[factor.n_supernodes] < min_parallel_entries)
         return owner;
 
       const Tree tree(factor);
       std::vector<unsigned int> roots = tree.roots;
-      std::vector<std::pair<unsigned int, int>> best_deal;
+      std::vector<std::pair<unsigned int, int>> best_assignment;
       double best_time = 0.9 * std::accumulate(tree.own_work.begin(), tree.own_work.end(), 0.);
       double trunk_work = 0;
-      for (unsigned int cut = 0; cut < 16 * n_hands && !roots.empty(); ++cut)
+      for (unsigned int cut = 0; cut < 16 * n_workers && !roots.empty(); ++cut)
       {
         std::stable_sort(roots.begin(), roots.end(),
                          [&](const auto a, const auto b) { return tree.work[a] > tree.work[b]; });
-        std::vector<double> load(n_hands);
-        std::vector<std::pair<unsigned int, int>> deal;
+        std::vector<double> load(n_workers);
+        std::vector<std::pair<unsigned int, int>> assignment;
         for (const unsigned int root : roots)
         {
           const auto lightest = std::min_element(load.begin(), load.end());
           *lightest += tree.work[root];
-          deal.emplace_back(root, lightest - load.begin());
+          assignment.emplace_back(root, lightest - load.begin());
         }
         const double time = trunk_work + *std::max_element(load.begin(), load.end());
         if (time < best_time)
         {
           best_time = time;
-          best_deal = deal;
+          best_assignment = assignment;
         }
         const unsigned int heaviest = roots.front();
         trunk_work += tree.own_work[heaviest];
@@ -95,8 +95,8 @@ namespace ensheat
         roots.insert(roots.end(), tree.children[heaviest].begin(), tree.children[heaviest].end());
       }
 
-      for (const auto &[root, hand] : best_deal)
-        owner[root] = hand;
+      for (const auto &[root, worker] : best_assignment)
+        owner[root] = worker;
       for (std::size_t s = factor.n_supernodes; s-- > 0;)
         if (owner[s] != in_trunk)
           for (const unsigned int child : tree.children[s])
@@ -111,7 +111,7 @@ namespace ensheat
     Packer(const SupernodalFactor &source, PanelFactor &target)
         : source(source)
         , target(target)
-        , owner(deal_subtrees(source, n_threads()))
+        , owner(assign_subtrees(source, n_threads()))
     {
       const int n_subtrees = *std::max_element(owner.begin(), owner.end()) + 1;
       target.subtrees.resize(n_subtrees);

@@ -36,7 +36,7 @@ namespace ensheat
     void append_cells(const CellGroup &cells, const Extent &extent, ElementList &list)
     {
 
-      // Stretches of cells are copied at once; usually there is just one.
+      // Consecutive cells are copied at once; usually there is just one.
       std::size_t first = 0;
       for (std::size_t c = 0, n_cells = cells.size(); c <= n_cells; ++c)
         if (c == n_cells || !extent.covers(cells.material, cells.zones[c]))

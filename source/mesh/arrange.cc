@@ -117,8 +117,8 @@ namespace ensheat
       std::vector<std::vector<Indices>> on_faces;
     };
 
-    /// Makes a group of cells for each material and shape, with nodes still numbered as in @p
-    /// extract. Returns where each owned cell went.
+    /// Makes a group of cells for each material and shape, with nodes still numbered as in
+    /// @p extract. Returns where each owned cell went.
     std::vector<PatchFaces::Owner> sort_cells(const MeshExtract &extract, const Case &input,
                                               const MeshDescription &mesh,
                                               const Assignment &assignment, Discretization &space)

@@ -206,7 +206,7 @@ namespace ensheat
     LaneVector means(3 * n_facets + 2, Lanes(0.)), losses(n_facets);
     const LaneSpan emissivities(&means[0], n_facets), powers(&means[n_facets], n_facets),
         ambient(&means[2 * n_facets], n_facets);
-    Lanes &conductance = means[3 * n_facets], &drive = means.back();
+    Lanes &conductance = means[3 * n_facets], &weighted_temperature = means.back();
     LaneBits faults = 0;
     for (const Wall &wall : walls)
     {
@@ -222,7 +222,7 @@ namespace ensheat
             power += samples.radiating[p] * (samples.power[p] - samples.power[first]);
             far += samples.radiating[p] * (samples.ambient[p] - samples.ambient[first]);
             conductance += samples.convecting[p];
-            drive += samples.convecting[p] * samples.temperature[p];
+            weighted_temperature += samples.convecting[p] * samples.temperature[p];
           }
           const Lanes inverse = 1. / weight;
           emissivities[*i] = weight * (1 / views->facets[*i].area);
@@ -231,7 +231,8 @@ namespace ensheat
         }
     }
     context.ranks.mesh.sum(means.data(), means.size());
-    const Lanes gas = xsimd::select(conductance > Lanes(0.), drive / conductance, Lanes(0.));
+    const Lanes gas =
+        xsimd::select(conductance > Lanes(0.), weighted_temperature / conductance, Lanes(0.));
 
     // Well below what the sweeps may leave.
     const Case &input = context.input;

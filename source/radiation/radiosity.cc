@@ -65,9 +65,9 @@ namespace ensheat
         residual[i] -= step * (product[i] + weights[i] * direction[i]);
         next_norm += inverses[i] * residual[i] * residual[i];
       }
-      const Lanes turn = xsimd::select(is_open, next_norm / norm, zero);
+      const Lanes beta = xsimd::select(is_open, next_norm / norm, zero);
       for (std::size_t i = 0; i < n; ++i)
-        direction[i] = inverses[i] * residual[i] + turn * direction[i];
+        direction[i] = inverses[i] * residual[i] + beta * direction[i];
       norm = next_norm;
     }
     for (std::size_t i = 0; i < n; ++i)

@@ -165,8 +165,8 @@ namespace ensheat
     obstacles.insert(obstacles.begin(), facets.begin(), facets.end());
     const RayScene scene(obstacles, space.axisymmetric, cavity.mirrors);
 
-    // For each face, a further face that it sees: its number plus one.
-    std::vector<double> strangers(n, 0.);
+    // For each face, one outside the cavity that it sees: its number plus one.
+    std::vector<double> obstacle_seen(n, 0.);
     std::vector<std::vector<unsigned int>> counts(n_threads());
     std::mutex guard;
     parallel_for(n,
@@ -188,14 +188,15 @@ namespace ensheat
                      else if (hit.kind != RayScene::Hit::Kind::lost)
                      {
                        ++n_escaped;
-                       strangers[i] =
-                           hit.kind == RayScene::Hit::Kind::face ? hit.facet + 1 : strangers[i];
+                       obstacle_seen[i] =
+                           hit.kind == RayScene::Hit::Kind::face ? hit.facet + 1 : obstacle_seen[i];
                      }
                    }
                    openings[i] = n_escaped / std::max(n_kept, 1.);
 
-                   // The face with the denser rays has the greater say. Two terms add up the same
-                   // in either order.
+                   // The estimate of the smaller face, whose rays are denser, has the greater
+                   // weight.
+                   // An entry has two terms, so the order of the threads does not change its bits.
                    const std::lock_guard lock(guard);
                    for (std::size_t j = 0; j < n; ++j)
                      if (counts[slot][j] > 0)
@@ -206,7 +207,7 @@ namespace ensheat
     for (std::size_t first = 0; first < areas.size(); first += longest_message)
       ranks.all.sum(&areas[first], std::min(longest_message, areas.size() - first));
     ranks.all.sum(openings.data(), n);
-    ranks.all.sum(strangers.data(), n);
+    ranks.all.sum(obstacle_seen.data(), n);
 
     // A few rays slip through the seams by rounding.
     constexpr double notable_leak = 4e-3;
@@ -215,17 +216,17 @@ namespace ensheat
         !cavity.is_open && openings[worst] > notable_leak)
       throw InputError(
           cavity.where,
-          fmt::format("The cavity {} leaks: {:.2g}% of the radiation from the face at {} meets {}. "
-                      "Add the missing faces to the cavity, give it a Mirror in 'subsection Cavity "
-                      "{}', or open it with an Ambient temperature.",
-                      cavity.name, 100 * openings[worst],
-                      describe_place(facets[worst].centre, space.dim),
-                      strangers[worst] > 0
-                          ? "faces that are not in it, such as that at " +
-                                describe_place(obstacles[std::size_t(strangers[worst]) - 1].centre,
-                                               space.dim)
-                          : "no face",
-                      cavity.name));
+          fmt::format(
+              "The cavity {} leaks: {:.2g}% of the radiation from the face at {} meets {}. "
+              "Add the missing faces to the cavity, give it a Mirror in 'subsection Cavity "
+              "{}', or open it with an Ambient temperature.",
+              cavity.name, 100 * openings[worst], describe_place(facets[worst].centre, space.dim),
+              obstacle_seen[worst] > 0
+                  ? "faces that are not in it, such as that at " +
+                        describe_place(obstacles[std::size_t(obstacle_seen[worst]) - 1].centre,
+                                       space.dim)
+                  : "no face",
+              cavity.name));
     for (std::size_t i = 0; i < n; ++i)
       openings[i] *= cavity.is_open ? facets[i].area : 0;
   }

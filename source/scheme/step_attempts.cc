@@ -189,9 +189,8 @@ namespace ensheat
   }
 
   // After a jump, a second-order step overshoots, and can turn a boundary's flow round. Euler
-  // stages
-  // do not, and in a single step they cost no order. On fixed steps each member decides that for
-  // itself, so that its answer is the one that it gives alone.
+  // stages do not, and in a single step they cost no order. On fixed steps each member decides
+  // that for itself, so that its answer is the one that it gives alone.
   void TimeStepper::halve_where_needed(const double time, const SweepAccuracy &accuracy,
                                        TimeLevel &middle, Attempt &attempt)
   {

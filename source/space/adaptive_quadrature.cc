@@ -62,7 +62,7 @@ namespace ensheat
     }
 
     /// Fills in the piece's integrals and errors.
-    void rate(Piece &piece)
+    void assess(Piece &piece)
     {
       const PieceMap whole = map(piece);
       seen = {infinity, -infinity};
@@ -193,7 +193,7 @@ namespace ensheat
         if (Piece whole = {e}; !is_cut[e] && std::isfinite(sizes[e]) &&
                                f.is_notable(f.range_in(f.map(whole).inner_bounds())))
         {
-          f.rate(whole);
+          f.assess(whole);
           suspects.emplace_back(whole, std::abs(whole.integral + whole.change - integrals[e]) +
                                            whole.hidden);
           sums[0] += suspects.back().second;
@@ -224,7 +224,7 @@ namespace ensheat
     const std::size_t n_earlier = pieces.size();
     cut_elements(f, goal, outcome, uncut_size, usual_integral);
     for (std::size_t p = 0; p < n_earlier; ++p)
-      f.rate(pieces[p]);
+      f.assess(pieces[p]);
 
     // What the size of the mesh takes does not count against the goal.
     const double first_work = ranks.sum(f.work);
@@ -283,8 +283,8 @@ namespace ensheat
       {
         pieces[p] = Integrand::half(whole, whole.best_axis, 0);
         pieces.push_back(Integrand::half(whole, whole.best_axis, 1));
-        f.rate(pieces[p]);
-        f.rate(pieces.back());
+        f.assess(pieces[p]);
+        f.assess(pieces.back());
       }
   }
 

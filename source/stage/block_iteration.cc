@@ -59,7 +59,7 @@ namespace ensheat
         round.context.ranks.mesh);
   }
 
-  void BlockIteration::settle(const Round &round, const unsigned int slot)
+  void BlockIteration::undo_harmful_step(const Round &round, const unsigned int slot)
   {
     const LaneBits harmed =
         open & (mixing.rejected | to_bits(mixing.residual_norm > mixing.accepted_residual_norm));

@@ -7,8 +7,8 @@ namespace ensheat
     /// Sweeps that converge at all halve their error before Anderson's history is full.
     constexpr double most_idle_sweeps = 8;
     /// An error in the frozen temperature that misplaces the jump by no more than a hundredth of
-    /// the
-    /// body. On the side that conducts better, the temperature is flatter by the ratio of the two.
+    /// the body. On the side that conducts better, the temperature is flatter by the ratio of the
+    /// two conductivities.
     Lanes harmless_error(const Lanes &span, const double jump)
     {
       return (1e-2 * (1 - jump) + 1e-6) * span;

@@ -185,7 +185,7 @@ namespace ensheat
         break;
 
       // Short rounds may stall twice as often as long ones.
-      iteration.settle(round, block.slot);
+      iteration.undo_harmful_step(round, block.slot);
       stalls.note(iteration);
       if (const LaneBits relaxing = iteration.relax_conductivity(
               round, block.slot, iteration.open & to_bits(stalls.count > Lanes(0.)));
@@ -269,8 +269,7 @@ namespace ensheat
     if (const auto found = bad_iterates[b].find(l); found != bad_iterates[b].end())
       return found->second;
     return "the sweeps did not converge, even on this member's own matrix. Look for heat that "
-           "comes "
-           "in faster than it can leave, or for data that rise and fall steeply with T";
+           "comes in faster than it can leave, or for data that rise and fall steeply with T";
   }
 
   void OwnSweeps::save(StateWriter &writer) const

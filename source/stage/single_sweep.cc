@@ -122,8 +122,7 @@ namespace ensheat
   }
 
   // The scheme is implicit Euler with the further inertia (A - J) d, for the step's change d and
-  // the
-  // member's own matrix J = C / dt + K. Along d, the error that this leaves by the time t is
+  // the member's own matrix J = C / dt + K. Along d, the error that this leaves by the time t is
   //
   //   e = d * d (A - J) d / d (C / t + K) d,
   //

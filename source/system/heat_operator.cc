@@ -73,8 +73,8 @@ namespace ensheat
     return faults;
   }
 
-  LaneBits HeatOperator::add_own_unknown_terms(const Stage &at_stage, const Block block,
-                                               const Iterate at, const Residual residual) const
+  LaneBits HeatOperator::add_local_unknown_terms(const Stage &at_stage, const Block block,
+                                                 const Iterate at, const Residual residual) const
   {
     ENSHEAT_ASSERT(at.temperature.size() == sizes.n_nodes &&
                        at.temperature.data() != residual.values.data(),
@@ -96,7 +96,7 @@ namespace ensheat
   LaneBits HeatOperator::add_unknown_terms_at(const Stage &at_stage, const Block block,
                                               const Iterate at, const Residual residual) const
   {
-    const LaneBits faults = add_own_unknown_terms(at_stage, block, at, residual);
+    const LaneBits faults = add_local_unknown_terms(at_stage, block, at, residual);
     matrix.shared_nodes.add_up(residual.values.data());
     book_reactions(residual.values.subspan(sizes.n_free, sizes.n_fixed), residual.flows);
     return faults;
@@ -288,7 +288,7 @@ namespace ensheat
                                              const LaneSpan reactions) const
   {
     LaneBits faults = set_known_terms(block, residual);
-    faults |= add_own_unknown_terms(*stage, block, {temperature}, residual);
+    faults |= add_local_unknown_terms(*stage, block, {temperature}, residual);
 
     // The correction at a fixed node is known, so its column of A moves to the right-hand side.
     const LaneSpan values = residual.values;

@@ -61,24 +61,27 @@ namespace ensheat
 
   void Exchange::add_to_matrix(double /*shift*/, SparseMatrix &matrix)
   {
-    // The body resists a change at its surface by about the geometric mean of a row's diagonal
-    // and its sum, which is sqrt(kappa rho c / dt), and in a steady state by kappa over its size.
-    // The paper's scheme feels any excess in the end, so it has no cushion.
+    // The body takes up heat at its surface with a conductance of about the geometric mean of a
+    // row's diagonal and its sum, which is sqrt(kappa rho c / dt), or kappa over its size in a
+    // steady state. An excess of the transfer coefficient matters only beside that, except in the
+    // paper's scheme, which feels any excess in the end.
     if (context.input.time.scheme != Scheme::ensemble_euler &&
         integral.transfer_depends_on(on_temperature | on_time | on_member))
     {
       const double cells_across = std::pow(context.space.n_global_nodes, 1. / context.space.dim);
-      std::vector<double> resistances(matrix.n_rows());
+      std::vector<double> conductances(matrix.n_rows());
       if (nodes.empty())
         nodes = distinct_nodes(context.space, site.elements);
       for (const unsigned int node : nodes)
       {
         const double diagonal = matrix.values[entry_index(matrix, node, node)];
         const double sum = matrix.row_sum(node);
-        resistances[node] = std::max(std::sqrt(std::abs(diagonal * sum)), diagonal / cells_across);
+        conductances[node] = std::max(std::sqrt(std::abs(diagonal * sum)), diagonal / cells_across);
       }
-      cushions = integral.least_densities(resistances);
-      least_cushion = cushions.empty() ? 0 : *std::min_element(cushions.begin(), cushions.end());
+      body_transfers = integral.least_densities(conductances);
+      least_body_transfer = body_transfers.empty()
+                                ? 0
+                                : *std::min_element(body_transfers.begin(), body_transfers.end());
     }
     if (has_uniform_transfer() && !coefficients.empty())
       affine->mass_matrix().add_to(coefficients[0], matrix);
@@ -111,10 +114,10 @@ namespace ensheat
     if (has_uniform_transfer() && (coefficients.empty() || coefficients[0] == 0))
       return 1.;
     if (has_uniform_transfer())
-      return (coefficients[0] + least_cushion) /
-             (integral.uniform_transfer(block, stage.data_time) + least_cushion);
-    return 1. /
-           integral.least_share_of(coefficients, cushions, block, stage.data_time, temperature);
+      return (coefficients[0] + least_body_transfer) /
+             (integral.uniform_transfer(block, stage.data_time) + least_body_transfer);
+    return 1. / integral.least_share_of(coefficients, body_transfers, block, stage.data_time,
+                                        temperature);
   }
 
   void Exchange::book_correction(const ConstLaneSpan correction, const LaneSpan flows) const

@@ -54,15 +54,15 @@ namespace ensheat
       for (std::size_t run = 1; run < members.n_runs && shape.depends_on(on_member); ++run)
         runs.push_back(run);
       double work = 0;
-      unsigned int n_content = 0;
-      for (std::size_t i = 0; i < runs.size() && (work < large_work || n_content < enough_in_a_row);
-           ++i)
+      unsigned int n_unchanged = 0;
+      for (std::size_t i = 0;
+           i < runs.size() && (work < large_work || n_unchanged < enough_in_a_row); ++i)
       {
         const auto outcome =
             adaptive.refine(substitute_parameters(shape, members.parameters_of(runs[i])), goal);
         constexpr double work_to_compile = 1e4;
         work += outcome.work + work_to_compile;
-        n_content = outcome.has_changed ? 0 : n_content + 1;
+        n_unchanged = outcome.has_changed ? 0 : n_unchanged + 1;
         worst = std::max(worst, outcome.error);
       }
     }
@@ -359,7 +359,7 @@ namespace ensheat
   }
 
   Lanes InflowIntegral::least_share_of(const std::vector<double> &coefficient,
-                                       const std::vector<double> &cushions, const Block block,
+                                       const std::vector<double> &body_transfers, const Block block,
                                        const double time, const ConstLaneSpan temperature) const
   {
     Lanes least(1.);
@@ -370,10 +370,10 @@ namespace ensheat
       for (std::size_t q = 0, point = part.first_point + first * n_points; q < count * n_points;
            ++q, ++point)
       {
-        const double cushion = cushions.empty() ? 0 : cushions[point];
+        const double body = body_transfers.empty() ? 0 : body_transfers[point];
         const Lanes own = xsimd::select(values[q] > Lanes(0.), values[q], Lanes(0.));
         if (coefficient[point] > 0)
-          least = xsimd::min(least, (own + cushion) * (1 / (coefficient[point] + cushion)));
+          least = xsimd::min(least, (own + body) * (1 / (coefficient[point] + body)));
       }
       return true;
     };

@@ -28,11 +28,10 @@ namespace ensheat
     void prepare(const std::vector<WeightedInterval> &intervals);
 
     /// Subtracts the watts at each node from the residual, and books their sum to the patches, or
-    /// to the sources if the laser has a depth.
-    /// Returns the lanes whose data are unusable: not finite,
-    /// outside a table, or outside their physical range; these get nothing.
-    /// Only the power and the absorptivity count while their product is zero.
-    /// Calls with different slots may overlap.
+    /// to the sources if the laser has a depth. Calls with different slots may overlap.
+    ///
+    /// Returns the lanes whose data are not finite, outside a table, or outside their physical
+    /// range; these get nothing. While power times absorptivity is zero, only those two count.
     LaneBits add(const Lanes *parameters, Residual residual, unsigned int slot) const;
 
     /// Why add() refused the member with these parameters.

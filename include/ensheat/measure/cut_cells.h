@@ -8,7 +8,7 @@
 // Tools to find where a nodal field passes a level within the cells.
 namespace ensheat
 {
-  /// Cells in stretches of neighbours, so that those far from a level are passed over together.
+  /// Cells in chunks of neighbours, so that those far from a level are passed over together.
   class CutCells
   {
   public:

@@ -75,7 +75,8 @@ namespace ensheat
 
     class Integrand;
 
-    /// Cuts the elements whose usual rule is not good enough. Returns what is left uncut.
+    /// Cuts the elements whose usual rule is not good enough. Adds up the formula's size over the
+    /// others, and the usual rule's integral over those that are cut.
     void cut_elements(Integrand &f, const Goal &goal, Outcome &outcome, double &uncut_size,
                       double &usual_integral);
     void halve_worst(Integrand &f, double threshold);

@@ -41,7 +41,7 @@ namespace ensheat
 
   private:
     std::size_t n_nodes;
-    /// Those that have entries, of which the last is on the diagonal.
+    /// The rows that have entries. Each row's last one is on the diagonal.
     std::vector<unsigned int> rows;
     std::vector<std::size_t> starts = {0};
     std::vector<unsigned int> columns;

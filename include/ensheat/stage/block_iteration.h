@@ -11,8 +11,7 @@
 namespace ensheat
 {
   /// A round of sweeps for one block, apart from the solves, which may serve several blocks at
-  /// once.
-  /// Its caller does
+  /// once. Its caller does
   ///
   ///   start(); while (open) { residual <- A^-1 residual; advance(); } finish();
   ///
@@ -50,9 +49,9 @@ namespace ensheat
     /// @p history is the block's after the round before.
     void start(const Round &round, Block block, const StoppingTest::History &history);
 
-    /// To go on with another matrix: settle() takes back the last step where it did harm, and
-    /// restart() begins the next round.
-    void settle(const Round &round, unsigned int slot);
+    /// To go on with another matrix: the first takes back the last step where it raised the
+    /// residual, and the second begins the next round.
+    void undo_harmful_step(const Round &round, unsigned int slot);
     void restart(const Round &round, unsigned int slot);
 
     /// Between those two: see ChatterGuard::relax(). The lanes that have yet to settle are open.

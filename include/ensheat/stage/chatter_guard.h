@@ -15,8 +15,8 @@ namespace ensheat
     void start();
 
     /// After each sweep. @p jump is the conductivity's, relative to its upper side, and @p span
-    /// the range of T.
-    /// Returns those of the @p candidates that it has just frozen, at this @p temperature.
+    /// the range of T. Returns those of the @p candidates that it has just frozen, at this
+    /// @p temperature.
     LaneBits watch(const Lanes &error, const Lanes &span, double jump, LaneBits candidates,
                    ConstLaneSpan temperature);
 

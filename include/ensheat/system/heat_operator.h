@@ -115,8 +115,7 @@ namespace ensheat
     Lanes total_inflow(Block block, const Lanes &temperature) const;
     Lanes total_transfer(Block block, const Lanes &temperature) const;
     /// About the heat that one degree at the boundary's nodes would drive in. Rounding errors of
-    /// the
-    /// flows are proportional to it.
+    /// the flows are proportional to it.
     Lanes boundary_conductance(Block block, ConstLaneSpan temperature) const;
     /// @}
 
@@ -136,8 +135,8 @@ namespace ensheat
 
   private:
     /// Without the exchange between ranks.
-    LaneBits add_own_unknown_terms(const Stage &at_stage, Block block, Iterate at,
-                                   Residual residual) const;
+    LaneBits add_local_unknown_terms(const Stage &at_stage, Block block, Iterate at,
+                                     Residual residual) const;
     LaneBits write_fixed_temperatures(const Stage &at_stage, Block block, LaneSpan field) const;
     void book_reactions(ConstLaneSpan reactions, LaneSpan flows) const;
     void assemble_matrix(double shift);

@@ -73,10 +73,9 @@ namespace ensheat
     std::optional<AffineInflow> affine;
     std::vector<PlacedEntry> affine_entries;
 
-    /// At each point, the transfer coefficient that matters as much as the rest of the shared
-    /// matrix.
-    std::vector<double> cushions;
-    double least_cushion = 0;
+    /// At each point, the rest of the shared matrix as a transfer coefficient into the body.
+    std::vector<double> body_transfers;
+    double least_body_transfer = 0;
     std::vector<unsigned int> nodes;
     /// For the paper's scheme: alpha_max, if the transfer coefficient depends on T.
     double bound = 0;

@@ -67,10 +67,10 @@ namespace ensheat
     /// At each point, the least of an element's @p values at the nodes, per unit of its measure.
     std::vector<double> least_densities(const std::vector<double> &values) const;
 
-    /// The least (transfer + cushion) / (coefficient + cushion) of any point. The cushions may be
-    /// empty.
+    /// The least (transfer + body) / (coefficient + body) of any point, where the transfer
+    /// coefficients into the body may be left out.
     Lanes least_share_of(const std::vector<double> &coefficient,
-                         const std::vector<double> &cushions, Block block, double time,
+                         const std::vector<double> &body_transfers, Block block, double time,
                          ConstLaneSpan temperature) const;
 
     /// A transfer coefficient that is the same at all points, as far as it is positive.
