@@ -199,13 +199,16 @@ namespace ensheat
     const unsigned int n = points.shapes.n_functions;
     const auto shape = [&](const std::size_t p, const unsigned int i)
     { return points.shapes.values[p % points.n_points * n + i]; };
-    LaneVector temperatures(points.weights.size(), Lanes(0.));
-    for (std::size_t p = 0; p < temperatures.size(); ++p)
-      for (unsigned int i = 0; i < n; ++i)
-        temperatures[p] +=
-            shape(p, i) * block.temperature[rim.faces.nodes_of(p / points.n_points)[i]];
-
-    LaneVector inflow = rim.inflow.evaluate(block, points.batch(0), temperatures);
+    const auto at_points = [&](const ConstLaneSpan field)
+    {
+      LaneVector values(field.empty() ? 0 : points.weights.size(), Lanes(0.));
+      for (std::size_t p = 0; p < values.size(); ++p)
+        for (unsigned int i = 0; i < n; ++i)
+          values[p] += shape(p, i) * field[rim.faces.nodes_of(p / points.n_points)[i]];
+      return values;
+    };
+    LaneVector inflow = rim.inflow.evaluate(block, points.batch(0), at_points(block.temperature),
+                                            at_points(block.peak));
     for (std::size_t p = 0; !block.displacement.empty() && p < inflow.size(); ++p)
       inflow[p] *= MovedElement(space, *rim.faces.element, rim.faces.nodes_of(p / points.n_points),
                                 block.displacement)

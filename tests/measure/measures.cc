@@ -238,6 +238,35 @@ namespace
     }
   }
 
+  // The flux has been switched off for good, so the body rests and no heat crosses the joint.
+  TEST(Measures, HeatAcrossTakesBoundaryDataAtTheirPeakTemperature)
+  {
+    Case input = box_case(2, false, 1, {4, 3, 1});
+    unstructure(input);
+    input.materials[0].density.formula = 1.;
+    input.materials[0].specific_heat.formula = 1.;
+    input.boundaries.emplace_back().names = {"ymax"};
+    input.boundaries.back().heat_flux =
+        Datum{1000. * less(x, 0.5) * less(peak_temperature(), 500.), "Heat flux", {}};
+    add(input, Kind::heat_across, {"left", "right"});
+    const Fixture fixture(input);
+    const Measures measures(fixture.space, fixture.input, fixture.mesh(), fixture.assignment,
+                            serial);
+
+    const Lanes parameter = lane_numbers();
+    const LaneVector temperature = nodal_field(fixture.space, 300.);
+    const auto flow_after = [&](const double peak)
+    {
+      const LaneVector peaks = nodal_field(fixture.space, peak);
+      LaneVector values(1);
+      measures.evaluate({temperature, &parameter, 0, 0, 0, peaks}, values);
+      return lane(values[0], 0);
+    };
+    EXPECT_NEAR(flow_after(600), 0, 1e-9);
+    // While it is on, the joint's node gets half of a face's 250 W, and each side stores half.
+    EXPECT_NEAR(flow_after(400), 62.5, 1e-9);
+  }
+
   TEST(Measures, ReportEveryFaultAtOnce)
   {
     Case input = box_case(2, true, 1, {3, 2, 1}, {1e-6, 2e-6, 0});
