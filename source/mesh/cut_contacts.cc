@@ -1,3 +1,4 @@
+#include <ensheat/base/bounds.h>
 #include <ensheat/base/geometry.h>
 #include <ensheat/mesh/cut_contacts.h>
 #include <ensheat/mesh/face_finder.h>
