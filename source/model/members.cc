@@ -36,6 +36,23 @@ namespace ensheat
     return indices;
   }
 
+  std::vector<double> Members::values_of(const std::size_t parameter, const std::size_t n) const
+  {
+    std::vector<double> column(n);
+    for (std::size_t run = 0; run < n; ++run)
+      column[run] = parameters_of(run)[parameter];
+    return column;
+  }
+
+  std::vector<double> Members::values_of(const std::size_t parameter,
+                                         const std::vector<std::size_t> &runs) const
+  {
+    std::vector<double> column(runs.size());
+    for (std::size_t i = 0; i < runs.size(); ++i)
+      column[i] = parameters_of(runs[i])[parameter];
+    return column;
+  }
+
   std::vector<std::size_t> representative_runs(const Members &members, const Expression &formula)
   {
     constexpr std::size_t n_first = 4, most_runs = 16;

@@ -34,6 +34,12 @@ namespace ensheat
       terminal.message("Warning: " + entry.text);
   }
 
+  void WarningLog::add_about_input(const Warnings &warnings)
+  {
+    for (const Warning &warning : warnings)
+      add({warning.text(), warning.topic(), /*is_about_input=*/true});
+  }
+
   void WarningLog::set_study_level(const unsigned int number, const bool shows_undershoots)
   {
     study_level = number;

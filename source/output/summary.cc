@@ -162,14 +162,6 @@ namespace ensheat
     }
   } // namespace
 
-  std::vector<MemberFailure> sorted_failures(const RunRecord &record)
-  {
-    std::vector<MemberFailure> failures = record.failures;
-    std::sort(failures.begin(), failures.end(),
-              [](const MemberFailure &a, const MemberFailure &b) { return a.run < b.run; });
-    return failures;
-  }
-
   std::string summary_json(const Case &problem, const Members &members, const RunRecord &record,
                            const Statistics &statistics)
   {
@@ -233,7 +225,7 @@ namespace ensheat
                          "results so far. To go on, add --resume to the same command.");
     summary["warnings"] = warnings;
     summary["failures"] = Json::array();
-    for (const MemberFailure &failure : sorted_failures(record))
+    for (const MemberFailure &failure : record.sorted_failures())
       summary["failures"].push_back(describe(failure, members, parameters));
     for (const ExtraRuns::Failure &failure : statistics.extra_runs.failures)
       summary["failures"].push_back(describe(failure, parameters));

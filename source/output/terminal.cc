@@ -202,13 +202,8 @@ namespace ensheat
       std::vector<Row> rows = {{"Point"}};
       for (const std::size_t p : keys)
         rows[0].push_back(problem.ensemble.parameters[p].name);
-      // A terminal has room for two quantities, and those with a limit matter most.
-      std::vector<std::size_t> shown(problem.quantities.size());
-      std::iota(shown.begin(), shown.end(), 0);
-      std::stable_partition(shown.begin(), shown.end(),
-                            [&](const std::size_t q)
-                            { return problem.quantities[q].limit.has_value(); });
-      shown.resize(std::min<std::size_t>(shown.size(), 2));
+      // A terminal has room for two quantities.
+      const std::vector<std::size_t> shown = leading_quantities(problem, 2);
       for (const std::size_t q : shown)
       {
         const Quantity &quantity = problem.quantities[q];
@@ -282,9 +277,9 @@ namespace ensheat
     std::string energy_table(const Case &problem, const EnergyBalance &energy)
     {
       const bool steady = problem.time.scheme == Scheme::steady;
-      const bool per_metre = problem.dim == 2 && !problem.mesh.axisymmetric;
+
       std::vector<Row> rows = {
-          {"Heat balance", std::string(steady ? "W" : "J") + (per_metre ? "/m" : "")}};
+          {"Heat balance", std::string(steady ? "W" : "J") + (problem.is_per_metre() ? "/m" : "")}};
       if (energy.sources != 0)
         rows.push_back({"from sources", cell(energy.sources)});
       for (const auto &[name, heat] : energy.boundaries)
@@ -387,7 +382,7 @@ namespace ensheat
 
   std::string failure_report(const Case &problem, const Members &members, const RunRecord &record)
   {
-    const std::vector<MemberFailure> failures = sorted_failures(record);
+    const std::vector<MemberFailure> failures = record.sorted_failures();
     std::string text;
     std::size_t n_failed_members = 0;
     for (std::size_t f = 0; f < failures.size(); ++f)

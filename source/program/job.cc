@@ -33,15 +33,15 @@ namespace ensheat
     class Runner : private Job, private Observer
     {
     public:
-      explicit Runner(const Job &job)
+      Runner(const Job &job, Host &host)
           : Job(job)
+          , host(host)
           , progress(terminal)
           , checkpoints(input, members, ranks.all, warnings, folder)
       {
         rounds.report = [this](const double fraction, const std::string &detail)
         {
-          if (!caller)
-            defer_stop_signals();
+          this->host.defer_stops();
           terminal.update(fraction, detail);
         };
         rounds.journal_has_grown = [this]
@@ -63,10 +63,7 @@ namespace ensheat
         if (resume)
           find_checkpoint();
 
-        const auto own = input.study || caller
-                             ? nullptr
-                             : Simulation::create(input, Resolution(input), ranks, times);
-        Simulation *const simulation = caller && !input.study ? &caller->simulation : own.get();
+        Simulation *const simulation = input.study ? nullptr : &host.simulation();
         Solution solution = simulation ? solve(*simulation) : solve_study();
         const EnsembleSettings &ensemble = input.ensemble;
         if (simulation && !solution.error && solution.stop_signal == 0 &&
@@ -96,8 +93,6 @@ namespace ensheat
       }
 
     private:
-      bool writes_files() const { return !caller || caller->wants_files; }
-
       void show(const std::string &text)
       {
         if (!text.empty())
@@ -110,7 +105,7 @@ namespace ensheat
         run_together(
             [&]
             {
-              if (ranks.all.rank() == 0 && !folder && writes_files())
+              if (ranks.all.rank() == 0 && !folder && host.wants_files())
                 folder.emplace(input.output.directory, resume, study_file_names(input));
             });
       }
@@ -189,18 +184,18 @@ namespace ensheat
       {
         open_folder();
         Observers observers = {&warnings, &progress};
-        if (writes_files())
+        if (host.wants_files())
           observers.insert(observers.end(), {&checkpoints, this});
-        if (caller)
-          observers.push_back(&caller->observer);
+        for (Observer *const observer : host.observers())
+          observers.push_back(observer);
         const unsigned int level = simulation.resolution.study_level + 1;
-        if (level == input.n_levels() && writes_files() &&
+        if (level == input.n_levels() && host.wants_files() &&
             (!input.output.fields.empty() || checkpoints.has_saved_frames()))
           observers.push_back(&fields.emplace(input, ranks, folder ? &*folder : nullptr));
         // A study's coarse levels are meant to be coarse.
         if (input.study)
           warnings.set_study_level(level, /*shows_undershoots=*/fields.has_value());
-        return simulation.solve(members, observers, stop_request);
+        return simulation.solve(members, observers, host.stop_request());
       }
 
       std::vector<std::string> files_read() const
@@ -217,8 +212,7 @@ namespace ensheat
       {
         if (std::exchange(has_cleared_folder, true))
           return;
-        if (!caller)
-          defer_stop_signals();
+        host.defer_stops();
         run_together(
             [&]
             {
@@ -273,8 +267,7 @@ namespace ensheat
         const PhaseTimes::Scope scope(times, PhaseTimes::output);
         const std::vector<StudyLevel> &levels = checkpoints.finished_levels;
         show(failure_report(input, members, record));
-        if (!record.advice.empty() && !caller)
-          terminal.message("Note: " + record.advice);
+
         std::optional<StudyAnalysis> analysis;
         if (!levels.empty())
         {
@@ -292,8 +285,7 @@ namespace ensheat
           record.warnings.push_back(warning.text);
         record.timings = times.list();
         record.seconds = times.seconds_in_all();
-        if (caller)
-          caller->receive(record, statistics);
+        host.receive(record, statistics);
         if (!folder)
           return;
         write_results(*folder, input, members, record, statistics);
@@ -315,15 +307,14 @@ namespace ensheat
         std::cout << '\n' << where_to_look(input, "Results");
       }
 
+      Host &host;
       std::optional<OutputFolder> folder;
       bool has_cleared_folder = false;
       ProgressDisplay progress;
       Checkpoints checkpoints;
       std::optional<FieldOutput> fields;
 
-      const StopSignals stop_signals;
-      const StopRequest &stop_request = caller ? caller->stop : stop_signals;
-      Rounds rounds = Rounds(stop_request);
+      Rounds rounds = Rounds(host.stop_request());
       Inference inference = Inference(input, rounds);
       double journal_time = 0;
 
@@ -332,8 +323,8 @@ namespace ensheat
     };
   } // namespace
 
-  ExitCode solve_and_write(const Job &job)
+  ExitCode solve_and_write(const Job &job, Host &host)
   {
-    return Runner(job).execute();
+    return Runner(job, host).execute();
   }
 } // namespace ensheat

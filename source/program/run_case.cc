@@ -1,16 +1,13 @@
-#include <ensheat/backend/aggregation.h>
 #include <ensheat/backend/mpi_session.h>
 #include <ensheat/base/memory.h>
-#include <ensheat/input/read_case.h>
+#include <ensheat/base/stop_signal.h>
 #include <ensheat/model/data_rules.h>
-#include <ensheat/model/exact_data.h>
-#include <ensheat/model/laser_aim.h>
-#include <ensheat/model/table_coverage.h>
 #include <ensheat/observers/checkpoints.h>
 #include <ensheat/output/own_inputs.h>
 #include <ensheat/output/terminal.h>
 #include <ensheat/program/job.h>
 #include <ensheat/program/one_job.h>
+#include <ensheat/program/preparation.h>
 #include <ensheat/program/rank_layout.h>
 #include <ensheat/program/run_case.h>
 #include <ensheat/simulation/resources.h>
@@ -25,6 +22,37 @@ namespace ensheat
 {
   namespace
   {
+
+    /// The program as the host of its job: signals stop it, and advice goes to the terminal.
+    class Program : public Host
+    {
+    public:
+      explicit Program(const Job &job)
+          : job(job)
+      {
+      }
+
+      Simulation &simulation() override
+      {
+        if (!own)
+          own = Simulation::create(job.input, Resolution(job.input), job.ranks, job.times);
+        return *own;
+      }
+
+      const StopRequest &stop_request() const override { return signals; }
+      void defer_stops() override { defer_stop_signals(); }
+
+      void receive(const RunRecord &record, const Statistics & /*statistics*/) override
+      {
+        if (!record.advice.empty())
+          job.terminal.message("Note: " + record.advice);
+      }
+
+    private:
+      const Job &job;
+      const StopSignals signals;
+      std::unique_ptr<Simulation> own;
+    };
 
     /// Turns the case into that of one member, whose results do not replace the ensemble's.
     void single_out(const CommandLine &command_line, Case &input, Members &members)
@@ -135,33 +163,11 @@ namespace ensheat
     }
   } // namespace
 
-  void require_preconditioner(const SolverSettings &solver)
-  {
-    if (solver.preconditioner == PreconditionerKind::amg && !has_ml())
-      throw InputError(solver.where,
-                       "Preconditioner: amg needs Trilinos ML, and this ensheat was built without "
-                       "it. Choose auto, cholesky or jacobi, or install ML (libtrilinos-ml-dev) "
-                       "and build again.");
-  }
-
-  void add_member_warnings(Case &input, const Members &members, const bool check_only)
-  {
-    for (const Warning &warning : stray_laser_warnings(input, members))
-      input.warnings.push_back(warning);
-    for (const TableGap &gap : find_table_gaps(input, members))
-      if (check_only && gap.fails_all_members)
-        throw InputError({gap.fault});
-      else
-        input.warnings.push_back({gap.fault.where, "table gap", gap.fault.message});
-  }
-
   ExitCode run_case(const CommandLine &command_line, PhaseTimes &times)
   {
     // This comes before MPI starts: mesh files are read in a child process, and some networks do
     // not survive a fork.
-    Case input = read_case(command_line);
-    if (input.study && input.study->exact_solution)
-      derive_exact_data(input);
+    Case input = read_solvable_case(command_line);
     Members members;
     if (command_line.member)
     {
@@ -172,7 +178,7 @@ namespace ensheat
     if (command_line.resume && input.ensemble.fits_first)
       follow_checkpoint(input);
     require_one_job(command_line, input);
-    require_preconditioner(input.solver);
+
     require_inputs_to_survive(input);
     const Resolution finest(input, input.n_levels() - 1);
     const RankLayout layout(input, finest);
@@ -195,8 +201,7 @@ namespace ensheat
     const Job job = {input, members, *ranks, times, terminal, warnings, command_line.resume, quiet};
     if (!quiet)
       std::cout << outline(job, resources) << layout.describe() << std::flush;
-    for (const Warning &warning : input.warnings)
-      warnings.add({warning.text(), warning.topic(), /*is_about_input=*/true});
+    warnings.add_about_input(input.warnings);
     if (input.measurements.empty())
       announce_unphysical_draws(job);
     if (command_line.check)
@@ -210,6 +215,7 @@ namespace ensheat
           Simulation::create(input, finest, *ranks, times)->predict_memory(members.n_runs);
       run_together([&] { resources.require_memory(input); });
     }
-    return solve_and_write(job);
+    Program host(job);
+    return solve_and_write(job, host);
   }
 } // namespace ensheat

@@ -1,11 +1,10 @@
 #include <ensheat/backend/launcher.h>
 #include <ensheat/base/control_group.h>
 #include <ensheat/base/threads.h>
-#include <ensheat/input/read_case.h>
-#include <ensheat/model/exact_data.h>
 #include <ensheat/output/own_inputs.h>
 #include <ensheat/output/summary.h>
 #include <ensheat/program/job.h>
+#include <ensheat/program/preparation.h>
 #include <ensheat/program/session.h>
 #include <ensheat/simulation/resources.h>
 #include <ensheat/simulation/run.h>
@@ -61,12 +60,7 @@ namespace ensheat
       results.summary = summary_json(input, members, record, statistics);
       results.times = record.times;
       for (std::size_t p = 0; p < members.n_parameters; ++p)
-      {
-        std::vector<double> values(n);
-        for (std::size_t run = 0; run < n; ++run)
-          values[run] = members.parameters_of(run)[p];
-        results.columns.emplace_back(input.ensemble.parameters[p].name, std::move(values));
-      }
+        results.columns.emplace_back(input.ensemble.parameters[p].name, members.values_of(p, n));
       for (std::size_t q = 0; q < input.quantities.size(); ++q)
       {
         const std::string &name = input.quantities[q].name;
@@ -80,6 +74,40 @@ namespace ensheat
                          row.begin() + q * members.n_runs + n);
       }
     }
+
+    /// One call of a Session as the host of its job. The results stay in memory.
+    class Call : public Host
+    {
+    public:
+      Call(Simulation &kept, const Members &members, const StopRequest &stop, const bool has_output,
+           Session::Results &results)
+          : kept(kept)
+          , members(members)
+          , stop(stop)
+          , has_output(has_output)
+          , results(results)
+          , fields(results)
+      {
+      }
+
+      Simulation &simulation() override { return kept; }
+      const StopRequest &stop_request() const override { return stop; }
+      bool wants_files() const override { return has_output; }
+      Observers observers() override { return {&fields}; }
+
+      void receive(const RunRecord &record, const Statistics &statistics) override
+      {
+        collect(kept.input, members, record, statistics, results);
+      }
+
+    private:
+      Simulation &kept;
+      const Members &members;
+      const StopRequest &stop;
+      const bool has_output;
+      Session::Results &results;
+      FinalFields fields;
+    };
 
     void use_threads(const std::optional<unsigned int> wanted)
     {
@@ -102,10 +130,7 @@ namespace ensheat
   {
     CommandLine wanted = command_line;
     wanted.varying_parameters = varying;
-    Case read = read_case(wanted);
-    if (read.study && read.study->exact_solution)
-      derive_exact_data(read);
-    require_preconditioner(read.solver);
+    Case read = read_solvable_case(wanted);
     const ProcessGrid ranks = {one_rank, one_rank, one_rank};
     Resources(read, Resolution(read, read.n_levels() - 1), ranks, 1).require_memory(read);
 
@@ -198,15 +223,12 @@ namespace ensheat
     terminal.divert_messages([&](const std::string &message)
                              { results.messages.push_back(message); });
     WarningLog warnings(terminal, one_rank);
-    for (const Warning &warning : input.warnings)
-      warnings.add({warning.text(), warning.topic(), /*is_about_input=*/true});
+    warnings.add_about_input(input.warnings);
 
-    FinalFields fields(results);
-    const Caller caller = {*simulation, fields, stop, output.has_value(),
-                           [&](const RunRecord &record, const Statistics &statistics)
-                           { collect(input, members, record, statistics, results); }};
+    Call host(*simulation, members, stop, output.has_value(), results);
     const ExitCode code = solve_and_write({input, members, simulation->ranks, times, terminal,
-                                           warnings, /*resume=*/false, /*quiet=*/true, &caller});
+                                           warnings, /*resume=*/false, /*quiet=*/true},
+                                          host);
     if (code >= stopped)
       throw Interrupted(code - stopped);
     if (code == run_failed)

@@ -4,39 +4,27 @@
 #include <ensheat/uq/draw.h>
 #include <ensheat/uq/headline.h>
 
-#include <nlohmann/json.hpp>
-
 #include <algorithm>
 #include <cmath>
 #include <map>
 
-namespace ensheat
+namespace ensheat::page_data
 {
   namespace
   {
-    using nlohmann::json;
-
     // These keep the data under 1 MB.
     constexpr std::size_t most_quantities = 8, most_points = 2000, most_parameters = 12,
                           most_draws = 600, most_readings = 500, most_series = 16;
 
     json heading_of(const Case &problem, const std::size_t q)
     {
-      return {{"name", problem.quantities[q].name.substr(0, 200)},
+      return {{"name", clip(problem.quantities[q].name)},
               {"unit", unit_symbol(problem, problem.quantities[q].formula)}};
     }
 
     json quantiles_of(const Spread &spread)
     {
       return {spread.q05, spread.q50, spread.q95};
-    }
-
-    std::vector<double> draws_of(const Members &members, const std::size_t p, const std::size_t n)
-    {
-      std::vector<double> values(n);
-      for (std::size_t run = 0; run < n; ++run)
-        values[run] = members.parameters_of(run)[p];
-      return values;
     }
 
     Members draw_from_prior(EnsembleSettings settings)
@@ -72,7 +60,7 @@ namespace ensheat
       if (statistics.points.size() > most_points)
         return sweep;
       for (const std::size_t p : problem.ensemble.swept_parameters())
-        sweep["keys"].push_back({{"name", problem.ensemble.parameters[p].name.substr(0, 200)},
+        sweep["keys"].push_back({{"name", clip(problem.ensemble.parameters[p].name)},
                                  {"values", problem.ensemble.parameters[p].numbers}});
       for (std::size_t q = 0; q < std::min(most_quantities, problem.quantities.size()); ++q)
       {
@@ -122,7 +110,7 @@ namespace ensheat
           entry["isSeries"] = is_series;
           for (const std::size_t p : problem.ensemble.swept_parameters())
             if (is_series)
-              entry["at"].push_back({problem.ensemble.parameters[p].name.substr(0, 200),
+              entry["at"].push_back({clip(problem.ensemble.parameters[p].name),
                                      members.parameters_of(point * problem.ensemble.n_members)[p]});
           std::stable_sort(readings.begin(), readings.end(),
                            [&](const std::size_t a, const std::size_t b)
@@ -153,15 +141,14 @@ namespace ensheat
       {
         const std::size_t p = calibration.parameters[i];
         const Parameter &parameter = problem.ensemble.parameters[p];
-        std::vector<double> before = draws_of(prior, p, prior.n_runs);
-        parameters.push_back(
-            {{"name", parameter.name.substr(0, 200)},
-             {"isRandom", parameter.is_random()},
-             {"priorDraws", round_for_chart(before)},
-             {"draws", round_for_chart(
-                           draws_of(members, p, std::min(most_draws, problem.ensemble.n_members)))},
-             {"posterior", quantiles_of(calibration.posterior[i])},
-             {"correlations", calibration.correlations[i]}});
+        std::vector<double> before = prior.values_of(p, prior.n_runs);
+        parameters.push_back({{"name", clip(parameter.name)},
+                              {"isRandom", parameter.is_random()},
+                              {"priorDraws", round_for_chart(before)},
+                              {"draws", round_for_chart(members.values_of(
+                                            p, std::min(most_draws, problem.ensemble.n_members)))},
+                              {"posterior", quantiles_of(calibration.posterior[i])},
+                              {"correlations", calibration.correlations[i]}});
         parameters.back()["prior"] = quantiles_of(spread_of(before));
       }
       return {{"parameters", parameters},
@@ -176,10 +163,10 @@ namespace ensheat
       for (std::size_t p = 0; p < found.parameters_beyond.size(); ++p)
         if (const Parameter &parameter = problem.ensemble.parameters[p]; parameter.is_random())
         {
-          std::vector<double> draws = draws_of(prior, p, prior.n_runs);
+          std::vector<double> draws = prior.values_of(p, prior.n_runs);
           const Spread usual = spread_of(draws), &beyond = found.parameters_beyond[p];
           const double shift = usual.deviation > 0 ? (beyond.q50 - usual.q50) / usual.deviation : 0;
-          by_shift.emplace(-std::abs(shift), json{{"name", parameter.name.substr(0, 200)},
+          by_shift.emplace(-std::abs(shift), json{{"name", clip(parameter.name)},
                                                   {"shift", shift},
                                                   {"usual", quantiles_of(usual)},
                                                   {"beyond", quantiles_of(beyond)}});
@@ -206,7 +193,7 @@ namespace ensheat
         double largest = 0;
         for (const SensitivityAtTime &found : history)
           largest = std::fmax(largest, totals.emplace_back(found.indices[i].total));
-        by_size.emplace(-largest, json{{"name", space.inputs[i].name.substr(0, 200)},
+        by_size.emplace(-largest, json{{"name", clip(space.inputs[i].name)},
                                        {"totals", round_for_chart(totals)}});
       }
       for (const auto &[size, input] : by_size)
@@ -216,8 +203,7 @@ namespace ensheat
     }
   } // namespace
 
-  std::string describe_studies(const Case &problem, const Members &members,
-                               const Statistics &statistics)
+  json describe_studies(const Case &problem, const Members &members, const Statistics &statistics)
   {
     json studies = {
         {"rare", json::array()}, {"indices", json::array()}, {"memberLevels", json::array()}};
@@ -242,6 +228,30 @@ namespace ensheat
         entry["rows"].push_back({level.n_members, level.quantities[q].mean_low,
                                  level.quantities[q].mean, level.quantities[q].mean_high});
     }
-    return studies.dump(-1, ' ', false, json::error_handler_t::replace);
+    return studies;
   }
-} // namespace ensheat
+
+  json describe_convergence(const Case &problem, const std::vector<StudyLevel> &levels,
+                            const StudyAnalysis &analysis)
+  {
+    json rows = json::array();
+    for (std::size_t l = 0; l < levels.size(); ++l)
+    {
+      const StudyLevel &level = levels[l];
+      const LevelAnalysis &found = analysis.levels.at(l);
+      json quantities = json::array();
+      for (const std::size_t q : leading_quantities(problem, max_quantities))
+        quantities.push_back({{"value", level.quantities.at(q)},
+                              {"rate", or_null(found.quantities.at(q).rate)},
+                              {"extrapolated", or_null(found.quantities.at(q).value)}});
+      rows.push_back(
+          {{"h", level.h},
+           {"step", or_null(level.step)},
+           {"nDofs", level.n_dofs},
+           {"l2", {{"value", or_null(level.l2_max)}, {"rate", or_null(found.l2_max_rate)}}},
+           {"h1", {{"value", or_null(level.h1_l2)}, {"rate", or_null(found.h1_l2_rate)}}},
+           {"quantities", quantities}});
+    }
+    return {{"levels", rows}, {"notes", messages(analysis.notes)}};
+  }
+} // namespace ensheat::page_data

@@ -9,11 +9,6 @@ namespace ensheat
 {
   namespace
   {
-    bool is_per_metre(const Case &problem)
-    {
-      return problem.dim == 2 && !problem.mesh.axisymmetric;
-    }
-
     bool equal_but_for_case(const std::string &a, const std::string &b)
     {
       const auto lower = [](const char c) { return c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c; };
@@ -49,7 +44,7 @@ namespace ensheat
   {
     std::string temperature = temperature_symbol(problem);
     const std::string factor = (temperature.empty() ? "[T]" : temperature) + "·";
-    const unsigned int dim = (is_per_metre(problem) ? 2 : 3) - is_on_boundary(problem, measure);
+    const unsigned int dim = (problem.is_per_metre() ? 2 : 3) - is_on_boundary(problem, measure);
     const char *const measures[] = {"m", "m²", "m³"};
     const char *const roots_of_measures[] = {"√m", "m", "m√m"};
     switch (measure.kind)
@@ -60,14 +55,14 @@ namespace ensheat
         return factor + roots_of_measures[dim - 1];
       case Measure::Kind::heat_flow:
       case Measure::Kind::heat_across:
-        return is_per_metre(problem) ? "W/m" : "W";
+        return problem.is_per_metre() ? "W/m" : "W";
       case Measure::Kind::extent:
         return "m";
       case Measure::Kind::gradient:
         return "K/m";
       case Measure::Kind::volume:
       case Measure::Kind::molten_volume:
-        return is_per_metre(problem) ? "m³/m" : "m³";
+        return problem.is_per_metre() ? "m³/m" : "m³";
       default:
         return temperature;
     }
@@ -193,6 +188,6 @@ namespace ensheat
   std::string energy_symbol(const Case &problem)
   {
     return std::string(problem.time.scheme == Scheme::steady ? "W" : "J") +
-           (is_per_metre(problem) ? "/m" : "");
+           (problem.is_per_metre() ? "/m" : "");
   }
 } // namespace ensheat

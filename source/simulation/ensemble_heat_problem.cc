@@ -102,11 +102,10 @@ namespace ensheat
   //
   // The paper's mixed problem has Dirichlet and Neumann boundaries, and its Robin problem the last
   // kind. Here each patch may have any of them.
-  // A contact adds (h [T], [v]) with the jumps across it, and a cavity makes q depend on all its
-  // faces.
-  // If the members have their own shapes, each integral is over the true shape, and its term pulls
-  // it back to the mesh.
   //
+  // A contact adds (h [T], [v]) with the jumps across it, and a cavity makes q depend on all its
+  // faces. If the members have their own shapes, each integral is over the true shape, and its term
+  // pulls it back to the mesh.
   //
   // Every product above becomes a Term, which assembles at once what all members and steps share:
   // its geometry, its mass matrix, or a load that does not move. The shared matrix
@@ -310,8 +309,7 @@ namespace ensheat
   }
 
   // Cells that have yet to join the body are in no list, and cost nothing. When some do, at a
-  // break,
-  // the unknowns and the terms are made anew.
+  // break, the unknowns and the terms are made anew.
   template <int dim>
   void EnsembleHeatProblem<dim>::add_material()
   {

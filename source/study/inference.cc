@@ -287,9 +287,7 @@ namespace ensheat
     const Members beyond = runs_at(space, found.points, {point});
     for (std::size_t p = 0; p < beyond.n_parameters; ++p)
     {
-      std::vector<double> values(beyond.n_runs);
-      for (std::size_t run = 0; run < beyond.n_runs; ++run)
-        values[run] = beyond.parameters_of(run)[p];
+      std::vector<double> values = beyond.values_of(p, beyond.n_runs);
       exceedance.parameters_beyond.push_back(spread_of(values));
     }
   }

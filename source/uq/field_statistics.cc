@@ -12,8 +12,6 @@ namespace ensheat
 {
   namespace
   {
-    constexpr double no_value = std::numeric_limits<double>::quiet_NaN();
-
     /// The nodes of a chunk keep their accumulators in the first-level cache.
     constexpr std::size_t chunk_size = 128;
     using Chunk = std::array<Lanes, chunk_size>;
@@ -111,7 +109,7 @@ namespace ensheat
     const double count = member_ranks.sum(local_count);
     if (count == 0)
     {
-      const std::vector<double> nothing(n_nodes, no_value);
+      const std::vector<double> nothing(n_nodes, undefined);
       return {nothing, nothing, nothing, nothing};
     }
 
@@ -159,7 +157,7 @@ namespace ensheat
                });
     member_ranks.sum(mean.data(), n_nodes);
     for (double &value : mean)
-      value = count > 0 ? value / count : no_value;
+      value = count > 0 ? value / count : undefined;
     return mean;
   }
 } // namespace ensheat

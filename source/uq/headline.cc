@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace ensheat
 {
@@ -42,6 +43,17 @@ namespace ensheat
                                                                            : Outcome::least;
     }
   } // namespace
+
+  std::vector<std::size_t> leading_quantities(const Case &problem, const std::size_t n)
+  {
+    std::vector<std::size_t> order(problem.quantities.size());
+    std::iota(order.begin(), order.end(), 0);
+    std::stable_partition(order.begin(), order.end(),
+                          [&](const std::size_t q)
+                          { return problem.quantities[q].limit.has_value(); });
+    order.resize(std::min(order.size(), n));
+    return order;
+  }
 
   bool comes_at_end(const QuantityStatistics &statistics, const Outcome outcome)
   {

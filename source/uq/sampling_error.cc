@@ -1,3 +1,4 @@
+#include <ensheat/base/constants.h>
 #include <ensheat/uq/distributions.h>
 #include <ensheat/uq/sampling.h>
 #include <ensheat/uq/sampling_error.h>
@@ -15,7 +16,6 @@ namespace ensheat
   {
     constexpr std::size_t max_degree = 3;
     constexpr std::size_t max_trends = 48;
-    constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
 
     using Monomials = std::array<double, max_degree>;
 
@@ -73,7 +73,7 @@ namespace ensheat
   double mean_of(const std::vector<double> &values)
   {
     if (values.empty())
-      return unknown;
+      return undefined;
     double sum = 0;
     for (const double value : values)
       sum += value - values.front();
@@ -180,7 +180,7 @@ namespace ensheat
     if (is_exact() && !sample.empty())
       return 0;
     if (n_independent < 2)
-      return unknown;
+      return undefined;
 
     std::vector<double> residuals = values;
     centre(residuals);
@@ -228,6 +228,6 @@ namespace ensheat
 
   double SamplingError::coverage() const
   {
-    return n_independent < 2 ? unknown : coverage_factor(n_independent - 1);
+    return n_independent < 2 ? undefined : coverage_factor(n_independent - 1);
   }
 } // namespace ensheat

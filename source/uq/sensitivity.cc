@@ -14,14 +14,6 @@ namespace ensheat
   {
     constexpr std::size_t most_times = 32;
 
-    std::vector<double> values_at(const double *values, const std::vector<std::size_t> &runs)
-    {
-      std::vector<double> result(runs.size());
-      for (std::size_t i = 0; i < runs.size(); ++i)
-        result[i] = values[runs[i]];
-      return result;
-    }
-
     double noise_in(const RunRecord &record, const std::size_t q)
     {
       return q < record.solver_noise.size() ? record.solver_noise[q] : 0;

@@ -18,14 +18,6 @@ namespace ensheat
   {
     using Iterator = std::vector<double>::iterator;
 
-    void gather(const double *values, const std::vector<std::size_t> &runs,
-                std::vector<double> &result)
-    {
-      result.resize(runs.size());
-      for (std::size_t i = 0; i < runs.size(); ++i)
-        result[i] = values[runs[i]];
-    }
-
     /// Interpolates between the sorted values, as NumPy and R do. Only [begin, end) is searched and
     /// reordered; it must hold the values that sorting would put there.
     double select_quantile(std::vector<double> &values, const double share, const Iterator begin,
@@ -108,19 +100,19 @@ namespace ensheat
       if (record.values.empty())
         return result;
 
-      std::vector<std::vector<double>> workspaces(n_threads());
       result.history.resize(record.values.size());
       parallel_for(record.values.size(),
-                   [&](const std::size_t row, const unsigned int slot)
+                   [&](const std::size_t row, unsigned int)
                    {
-                     gather(record.values[row].data() + offset, survivors, workspaces[slot]);
-                     result.history[row] = spread_of(workspaces[slot]);
+                     std::vector<double> values =
+                         values_at(record.values[row].data() + offset, survivors);
+                     result.history[row] = spread_of(values);
                    });
 
       for (const Outcome outcome : outcomes)
       {
-        std::vector<double> values;
-        gather(of_runs[static_cast<std::size_t>(outcome)].data(), survivors, values);
+        const std::vector<double> values =
+            values_at(of_runs[static_cast<std::size_t>(outcome)], survivors);
         for (std::size_t i = 0; i < survivors.size(); ++i)
           result.of(outcome).values[survivors[i]] = values[i];
         static_cast<Spread &>(result.of(outcome)) = spread_with_error(values, error);
@@ -224,12 +216,9 @@ namespace ensheat
             survivors.begin(),
             std::lower_bound(survivors.begin(), survivors.end(), level.n_members));
         const SamplingError error(settings, members, sample);
-        std::vector<double> values;
         for (const QuantityStatistics &quantity : statistics.quantities)
-        {
-          gather(quantity.final.values.data(), sample, values);
-          level.quantities.push_back(spread_with_error(values, error));
-        }
+          level.quantities.push_back(
+              spread_with_error(values_at(quantity.final.values, sample), error));
       }
       return levels;
     }

@@ -146,6 +146,9 @@ namespace ensheat
     /// One, unless it is a convergence study.
     unsigned int n_levels() const { return study ? study->n_levels : 1; }
 
+    /// A planar body counts its heat and its volume for a metre of depth.
+    bool is_per_metre() const { return dim == 2 && !mesh.axisymmetric; }
+
     /// Both give it the next symbol, and return that for formulas.
     Expression add(Measure measure)
     {

@@ -112,6 +112,11 @@ namespace ensheat
       return values.data() + run * n_parameters;
     }
 
+    /// One parameter in the first @p n runs, or in the listed ones.
+    std::vector<double> values_of(std::size_t parameter, std::size_t n) const;
+    std::vector<double> values_of(std::size_t parameter,
+                                  const std::vector<std::size_t> &runs) const;
+
     std::size_t n_members = 1;
     std::size_t n_runs = 1;
     std::size_t n_parameters = 0;

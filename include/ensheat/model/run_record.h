@@ -2,6 +2,7 @@
 
 #include <ensheat/model/members.h>
 
+#include <algorithm>
 #include <utility>
 
 namespace ensheat
@@ -27,6 +28,14 @@ namespace ensheat
   /// What a run found, apart from its fields.
   struct RunRecord
   {
+    /// In the order of the runs, whichever thread or rank found them first.
+    std::vector<MemberFailure> sorted_failures() const
+    {
+      std::vector<MemberFailure> sorted = failures;
+      std::sort(sorted.begin(), sorted.end(),
+                [](const MemberFailure &a, const MemberFailure &b) { return a.run < b.run; });
+      return sorted;
+    }
     /// Time 0 and the end of every step.
     std::vector<double> times;
     /// For each time, quantity q of run r at q * n_runs + r. NaN once a run has failed,

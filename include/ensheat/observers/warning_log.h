@@ -28,6 +28,9 @@ namespace ensheat
     /// Unless it has one with the same text.
     void add(const Entry &entry);
 
+    /// Those that were found in reading the case.
+    void add_about_input(const Warnings &warnings);
+
     /// The warnings from now on are of this level of a study, counted from 1.
     void set_study_level(unsigned int number, bool shows_undershoots);
 

@@ -8,6 +8,4 @@ namespace ensheat
   std::string summary_json(const Case &problem, const Members &members, const RunRecord &record,
                            const Statistics &statistics);
 
-  /// In the order of the runs, whichever thread or rank found them first.
-  std::vector<MemberFailure> sorted_failures(const RunRecord &record);
 } // namespace ensheat

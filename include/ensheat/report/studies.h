@@ -1,13 +1,15 @@
 #pragma once
 
+#include <ensheat/report/page_data.h>
 #include <ensheat/uq/statistics.h>
+#include <ensheat/uq/study.h>
 
-#include <string>
-
-namespace ensheat
+namespace ensheat::page_data
 {
-  /// As JSON for the page: the sweep, the calibration, the rare events, the indices over time and
-  /// the levels of members, as far as the case has them.
-  std::string describe_studies(const Case &problem, const Members &members,
-                               const Statistics &statistics);
-} // namespace ensheat
+  /// The sweep, the calibration, the rare events, the indices over time and the levels of members,
+  /// as far as the case has them.
+  json describe_studies(const Case &problem, const Members &members, const Statistics &statistics);
+
+  json describe_convergence(const Case &problem, const std::vector<StudyLevel> &levels,
+                            const StudyAnalysis &analysis);
+} // namespace ensheat::page_data

@@ -4,6 +4,9 @@
 
 namespace ensheat
 {
+  /// The first @p n quantities that a reader should see. Those with a limit matter most.
+  std::vector<std::size_t> leading_quantities(const Case &problem, std::size_t n);
+
   /// Whether every member's peak, or its least value, is its final one, but for rounding.
   bool comes_at_end(const QuantityStatistics &statistics, Outcome outcome);
 

@@ -10,8 +10,6 @@
 
 namespace ensheat
 {
-  /// Stands for a statistic that does not exist, as when every member has failed.
-  constexpr double undefined = std::numeric_limits<double>::quiet_NaN();
 
   /// How one number is spread over the members that did not fail. If some have no value, there is
   /// no mean and no deviation. In the other statistics, an event that has not come is infinitely
@@ -190,6 +188,16 @@ namespace ensheat
     std::optional<Calibration> calibration;
     ExtraRuns extra_runs;
   };
+
+  /// The entries with these indices, from an array or a pointer.
+  template <typename Values>
+  std::vector<double> values_at(const Values &values, const std::vector<std::size_t> &indices)
+  {
+    std::vector<double> result(indices.size());
+    for (std::size_t i = 0; i < indices.size(); ++i)
+      result[i] = values[indices[i]];
+    return result;
+  }
 
   /// Everything but the error of the mean. Reorders the values.
   Spread spread_of(std::vector<double> &values);
