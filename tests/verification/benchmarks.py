@@ -21,6 +21,10 @@ class Comparison:
     def error(self) -> float:
         return abs(self.result - float(self.reference))
 
+    @property
+    def share_of_allowed(self) -> float:
+        return self.error / max(self.allowed, math.ulp(0))
+
 
 def compare(case: Path, run: Run, page: Page) -> list[Comparison]:
     comparisons = []
@@ -54,18 +58,21 @@ def link(text: str, case: Path) -> str:
 
 
 def verify_benchmarks(program: Program, page: Page) -> None:
-    sources, results = [], []
+    rows, imbalances, n_values = [], [], 0
     cases = (ROOT / "prm" / "verification").glob("*.prm")
     for title, case in sorted((heading(case, "Benchmark"), case) for case in cases):
         run = program.run(case)
-        sources.append([link(title, case), heading(case, "Reference"),
-                        scientific(run.summary("energy.imbalance"), 1)])
-        for row, value in enumerate(compare(case, run, page)):
-            results.append([title if row == 0 else "", value.name, value.reference,
-                            f"{value.result:.6g}", f"{value.error:.2g}", f"{value.allowed:.3g}"])
-    page.fill("sources", table(["benchmark", "reference", "energy imbalance"], sources))
+        imbalances.append(run.summary("energy.imbalance"))
+        if values := compare(case, run, page):
+            n_values += len(values)
+            worst = max(values, key=lambda value: value.share_of_allowed)
+            rows.append([link(title, case), heading(case, "Reference"), worst.name, worst.reference,
+                         f"{worst.result:.6g}", f"{worst.error:.2g}", f"{worst.allowed:.3g}"])
+    header = ["benchmark", "source", "quantity", "reference", "result", "error", "allowed"]
     page.fill("benchmarks",
-              table(["benchmark", "quantity", "reference", "result", "error", "allowed"], results))
+              table(header, rows)
+              + f"\n\nThese {len(rows)} cases check {n_values} values. "
+              f"Their largest relative energy imbalance is {scientific(max(imbalances), 1)}.")
 
 
 def verify_studies(program: Program, page: Page) -> None:
