@@ -15,6 +15,8 @@
 #include <array>
 #include <cerrno>
 #include <cstring>
+#include <fstream>
+#include <sstream>
 #include <utility>
 
 namespace ensheat
@@ -65,6 +67,33 @@ namespace ensheat
     {
       return name.parent_path() == frame_folder &&
              name.filename().string().rfind("solution-", 0) == 0;
+    }
+
+    /// Returns how much of the manifest's text counts. A last line without its end was cut short,
+    /// and the next entry overwrites it.
+    std::size_t parse_manifest(const std::string &text, std::set<std::string> &files)
+    {
+      std::size_t size = 0;
+      for (std::size_t end = 0; (end = text.find('\n', size)) != std::string::npos; size = end + 1)
+      {
+        const std::string line = text.substr(size, end - size);
+        if (line[0] == '+' && stays_inside(line.substr(1)))
+          files.insert(line.substr(1));
+        else if (line[0] == '-')
+          files.erase(line.substr(1));
+      }
+      return size;
+    }
+
+    /// Whether an earlier run has left this file, which the next one removes.
+    bool is_in_manifest(const fs::path &root, const fs::path &name)
+    {
+      std::ostringstream text;
+      if (std::error_code ignored; fs::is_regular_file(root / manifest_name, ignored))
+        text << std::ifstream(root / manifest_name).rdbuf();
+      std::set<std::string> files;
+      parse_manifest(text.str(), files);
+      return files.count(name.string()) > 0;
     }
 
     /// Waits until a file's content, or the names in a folder, are on the disk.
@@ -135,7 +164,8 @@ namespace ensheat
     const fs::path name =
         fs::canonical(file, ignored).lexically_relative(fs::canonical(root, ignored));
     if (is_checkpoint(name) || is_frame(name) ||
-        std::count(result_names.begin(), result_names.end(), name.string()) > 0)
+        std::count(result_names.begin(), result_names.end(), name.string()) > 0 ||
+        (name != generated_mesh_name && is_in_manifest(root, name)))
       return name.string();
     return std::nullopt;
   }
@@ -184,16 +214,7 @@ namespace ensheat
     for (ssize_t n = 0; (n = read(manifest.number, buffer.data(), buffer.size())) > 0;)
       text.append(buffer.data(), n);
 
-    // A last line without its end was cut short, and the next entry overwrites it.
-    for (std::size_t end = 0; (end = text.find('\n', manifest_size)) != std::string::npos;
-         manifest_size = end + 1)
-    {
-      const std::string line = text.substr(manifest_size, end - manifest_size);
-      if (line[0] == '+' && stays_inside(line.substr(1)))
-        own_files.insert(line.substr(1));
-      else if (line[0] == '-')
-        own_files.erase(line.substr(1));
-    }
+    manifest_size = parse_manifest(text, own_files);
   }
 
   void OutputFolder::refuse_foreign_files(const bool resuming) const
