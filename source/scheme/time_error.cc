@@ -55,6 +55,10 @@ namespace ensheat
       if (rises_somewhere(BoundaryLaw(condition, input.unit).inflow, input, members,
                           reference_temperature))
         return true;
+    for (const Laser &laser : input.lasers)
+      if (laser.local_absorptivity &&
+          rises_somewhere(laser.local_absorptivity->formula, input, members, reference_temperature))
+        return true;
     return false;
   }
 

@@ -80,6 +80,16 @@ class InTime(ProgramTest):
         error = abs(result.final("body", "maximum") - math.exp(8) + 1)
         self.assertAlmostEqual(math.log2(result.summary("time_error") / error), 0, delta=1)
 
+    def test_the_error_of_a_late_member_under_a_beam_counts(self):
+        # The body is uniform, and takes 0.01 (1 + a T) of 100 W, as above.
+        result = self.run_case(heated(
+            0, "End = 3; Tolerance = 0.01", conductivity=1e6,
+            Parameters=f"a = values({20 * '0, '} 1)",
+            Laser_beam="Boundary = ymax; Power = 100; Absorptivity = min(0.01 * (1 + a * T), 1);"
+                       "Radius = 0.05; Position = 0.5, 1"))
+        error = abs(result.final("body", "maximum") - math.exp(3) + 1)
+        self.assertAlmostEqual(math.log2(result.summary("time_error") / error), 0, delta=1)
+
     def test_breaks_cure_a_switch_that_mixes_time_and_position(self):
         text = heated("1000 * (abs(t - 0.05 - 0.0913 * floor(4 * x)) < 5e-4)",
                       "End = 1; Tolerance = 0.01", Solver="Mass matrix = lumped")
