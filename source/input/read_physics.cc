@@ -329,6 +329,8 @@ namespace ensheat
 
     bool fixes_the_level(const BoundaryCondition &condition)
     {
+      if (condition.heat_flux && condition.heat_flux->formula.depends_on(on_temperature))
+        return true;
       const auto acts = [](const std::optional<Datum> &datum)
       { return datum && !datum->formula.is_zero(); };
       if (condition.cavity && !condition.ambient_temperature)
@@ -360,8 +362,14 @@ namespace ensheat
       boundaries.push_back(read_boundary(reader));
     }
     read_cavities(reading);
+    const std::vector<Material> &materials = reading.result.materials;
+    const bool has_reactive_source =
+        std::any_of(materials.begin(), materials.end(),
+                    [](const Material &material)
+                    { return material.heat_source.formula.depends_on(on_temperature); });
     if (const Entry *const steady = reading.steady ? reading.steady : steady_start;
-        steady && std::none_of(boundaries.begin(), boundaries.end(), fixes_the_level))
+        steady && !has_reactive_source &&
+        std::none_of(boundaries.begin(), boundaries.end(), fixes_the_level))
       reading.missing(steady->where,
                       "This steady problem is singular: nothing sets the level of the "
                       "temperature. Give some boundary a fixed temperature, convection, radiation "

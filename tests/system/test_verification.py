@@ -1,4 +1,5 @@
 """Cases with known answers. tests/verification/reproduce.py runs the slow ones too."""
+import math
 import shutil
 import subprocess
 import sys
@@ -39,6 +40,19 @@ class KnownAnswers(ProgramTest):
     def test_core_with_each_preconditioner(self):
         for preconditioner in "cholesky", "amg", "jacobi":
             self.check_folder(CASES / "core", settings={"Solver/Preconditioner": preconditioner})
+
+    def test_an_inflow_that_falls_with_the_temperature_sets_a_steady_level(self):
+        bar = case(Mesh="Size = 1, 1; Cells = 16, 1; Degree = 2", Material="Conductivity = 4",
+                   Boundary_xmin="Heat flux = 8", Time="Scheme = steady",
+                   Quantities="end = average(xmax)")
+        for key, inflow, exact in (("Boundary xmax/Heat flux", "2 * (20 - T)", 24),
+                                   ("Boundary xmax/Heat flux", "8 - T^4", 2),
+                                   ("Material/Heat source", "4 * (37 - T)", 37 + 2 / math.sinh(1))):
+            with self.subTest(inflow):
+                self.assertAlmostEqual(self.run_case(bar, settings={key: inflow}).final("end"),
+                                       exact, delta=1e-5)
+        # No temperature balances this.
+        self.run_case(bar, settings={"Material/Heat source": "1 + T^2"}, code=1)
 
     def test_meshes(self):
         self.check_folder(CASES / "meshes")
