@@ -80,6 +80,7 @@ namespace ensheat
       const std::vector<double> noise = solver_noise(run);
       run.warn(derive_quantities(run.input, run.members, std::move(values), noise, record));
       run.warn(limits_exceeded_from_start(run.input, run.members, record));
+      run.warn(limits_beyond_end(run.input, run.members, record));
     }
     record.energy = energy_balance(run, initial_heat);
     for (std::size_t b = 0; b < run.blocks.size(); ++b)

@@ -138,6 +138,23 @@ class Limits(AnswerTest):
         self.assertIn("already at t = 0",
                       self.run_case(COOLING, settings={"Limits/body": "below 2000"}).stderr)
 
+    def test_a_limit_on_a_time_beyond_the_end_is_not_passed_in_silence(self):
+        # The slowest member reaches 200 at t = 3.39, after the end.
+        for unit, limit, warns in ((1, "below 4", True), (1, "below 2", False), (1, "3", True),
+                                   (60, "below 0.05", True), (60, "below 0.03", False)):
+            with self.subTest(unit=unit, limit=limit):
+                result = self.run_case(COOLING, settings={
+                    "Quantities/cool": f"first_time(body < 200) / {unit}", "Limits/cool": limit})
+                self.assertEqual("In 1 of 3 members its event" in result.stderr, warns)
+
+    def test_a_run_does_not_remove_an_earlier_result_that_it_reads(self):
+        sweep = self.run_case(COOLING, settings={"Sweep/s": "1, 2"})
+        result = self.run_case(COOLING, output=sweep.folder, code=2, settings={
+            "Table f/File": sweep.folder / "sweep.csv", "Table f/Columns": "s, body.final.mean",
+            "Material/Conductivity": "f(1.5)"})
+        self.assertIn("lies in this run's output folder", result.stderr)
+        self.assertEqual(len(sweep.rows("sweep")), 2)
+
     def test_each_outcome_has_its_own_indices(self):
         # T = a sin(2 pi t) while that is positive and b sin(2 pi t) after, plus c at the very end.
         result = self.run_case(COOLING, settings={
