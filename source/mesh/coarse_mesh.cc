@@ -51,6 +51,16 @@ namespace ensheat
     }
   } // namespace
 
+  unsigned int coarsen_box(const unsigned int dim, MeshDescription::Box &box)
+  {
+    const auto axes_end = box.cells.begin() + dim;
+    const auto is_even = [](const unsigned int n) { return n > 0 && n % 2 == 0; };
+    unsigned int n_halvings = 0;
+    for (; std::all_of(box.cells.begin(), axes_end, is_even); ++n_halvings)
+      std::for_each(box.cells.begin(), axes_end, [](unsigned int &n) { n /= 2; });
+    return n_halvings;
+  }
+
   CoarseMesh make_coarse_mesh(const MeshDescription &mesh, const unsigned int refinements)
   {
     CoarseMesh coarse = {mesh, refinements};
@@ -58,14 +68,11 @@ namespace ensheat
     if (mesh.box)
     {
       MeshDescription::Box box = *mesh.box;
-      const auto axes_end = box.cells.begin() + mesh.dim;
-      const auto is_even = [](const unsigned int n) { return n > 0 && n % 2 == 0; };
       if (mesh.has_only_simplices())
         for (; coarse.refinements > 0; --coarse.refinements)
-          std::for_each(box.cells.begin(), axes_end, [](unsigned int &n) { n *= 2; });
+          std::for_each_n(box.cells.begin(), mesh.dim, [](unsigned int &n) { n *= 2; });
       else
-        for (; std::all_of(box.cells.begin(), axes_end, is_even); ++coarse.refinements)
-          std::for_each(box.cells.begin(), axes_end, [](unsigned int &n) { n /= 2; });
+        coarse.refinements += coarsen_box(mesh.dim, box);
       fill_box(even_lines(mesh.dim, box), coarse.mesh);
     }
     else if (!mesh.has_only_hypercubes())

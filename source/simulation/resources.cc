@@ -1,6 +1,7 @@
 #include <ensheat/backend/mpi_session.h>
 #include <ensheat/base/memory.h>
 #include <ensheat/base/threads.h>
+#include <ensheat/mesh/coarse_mesh.h>
 #include <ensheat/model/step_law.h>
 #include <ensheat/scheme/error_propagator.h>
 #include <ensheat/simulation/resources.h>
@@ -13,6 +14,7 @@
 #include <fmt/format.h>
 
 #include <cmath>
+#include <numeric>
 #include <tuple>
 
 namespace ensheat
@@ -140,6 +142,19 @@ namespace ensheat
       return std::min(most_fields * n_points * sizeof(Lanes), PointFields::most_memory);
     }
 
+    /// On a split mesh, deal.II and p4est keep all coarse hypercubes on every rank.
+    double coarse_mesh_memory(const MeshDescription &mesh)
+    {
+      double n_cells = mesh.cell_zones.size();
+      if (std::optional<MeshDescription::Box> box = mesh.box)
+      {
+        coarsen_box(mesh.dim, *box);
+        n_cells = std::accumulate(box->cells.begin(), box->cells.begin() + mesh.dim, 1.,
+                                  std::multiplies<>());
+      }
+      return n_cells * (mesh.dim == 2 ? 600 : 1500);
+    }
+
     /// The flat mesh, our matrices, and deal.II's mesh if it is kept. The constants are fitted to
     /// measurements of the peak; tests/benchmarks checks them.
     double mesh_memory(const Case &input, const MeshDescription &mesh, const double n_cells,
@@ -232,6 +247,12 @@ namespace ensheat
     if (!mesh.has_only_hypercubes() && ranks.mesh.size() > 1)
       memory =
           std::max(memory, program_and_libraries + n_cells * (input.mesh.degree == 1 ? 80 : 200));
+    else if (ranks.mesh.size() > 1)
+      memory = std::max(memory, coarse_mesh_memory(mesh) +
+                                    (adaptive || input.adds_material()
+                                         ? memory
+                                         : program_and_libraries +
+                                               mesh_memory(input, mesh, own_cells, own_dofs)));
   }
 
   Resources Resources::with_least_factor() const

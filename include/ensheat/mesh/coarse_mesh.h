@@ -15,6 +15,9 @@ namespace ensheat
     std::vector<unsigned int> ancestors = {};
   };
 
+  /// Halves a box's cells along all axes for as long as it can. Returns how often.
+  unsigned int coarsen_box(unsigned int dim, MeshDescription::Box &box);
+
   /// deal.II refines hypercubes faster than it connects them, so their box starts as coarse as it
   /// can. Other shapes get their final size here: deal.II's refinement would flatten tetrahedra.
   CoarseMesh make_coarse_mesh(const MeshDescription &mesh, unsigned int refinements);
