@@ -231,11 +231,21 @@ namespace ensheat
     folder.write("summary.json", summary_json(problem, members, record, statistics));
   }
 
+  std::string convergence_csv(const Case &problem, const std::vector<StudyLevel> &levels,
+                              const StudyAnalysis &analysis)
+  {
+    std::string text;
+    const OutputFolder::Sink sink = [&text](const std::string_view part) { text += part; };
+    CsvWriter csv(sink);
+    fill_convergence(csv, problem, levels, analysis);
+    csv.flush();
+    return text;
+  }
+
   void write_study(OutputFolder &folder, const Case &problem, const std::vector<StudyLevel> &levels,
                    const StudyAnalysis &analysis)
   {
-    write_csv(folder, "convergence.csv",
-              [&](CsvWriter &csv) { fill_convergence(csv, problem, levels, analysis); });
+    folder.write("convergence.csv", convergence_csv(problem, levels, analysis));
     folder.write("convergence.tex", convergence_tex(problem, levels, analysis));
   }
 } // namespace ensheat

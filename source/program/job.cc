@@ -272,6 +272,7 @@ namespace ensheat
         if (!levels.empty())
         {
           analysis = analyse_study(input, levels, exact_solution_size(input, members));
+          host.receive_study(levels, *analysis);
           if (folder)
             write_study(*folder, input, levels, *analysis);
         }

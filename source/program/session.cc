@@ -2,6 +2,7 @@
 #include <ensheat/base/control_group.h>
 #include <ensheat/base/threads.h>
 #include <ensheat/output/own_inputs.h>
+#include <ensheat/output/result_files.h>
 #include <ensheat/output/summary.h>
 #include <ensheat/program/job.h>
 #include <ensheat/program/preparation.h>
@@ -98,6 +99,12 @@ namespace ensheat
       void receive(const RunRecord &record, const Statistics &statistics) override
       {
         collect(kept.input, members, record, statistics, results);
+      }
+
+      void receive_study(const std::vector<StudyLevel> &levels,
+                         const StudyAnalysis &analysis) override
+      {
+        results.convergence = convergence_csv(kept.input, levels, analysis);
       }
 
     private:

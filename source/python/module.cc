@@ -91,8 +91,9 @@ namespace
     for (const std::string &message : results.messages)
       messages.append(py::bytes(message));
     using namespace py::literals;
-    return py::dict("summary"_a = results.summary, "messages"_a = messages, "history"_a = history,
-                    "members"_a = members, "times"_a = to_array(results.times, {n_times}),
+    return py::dict("summary"_a = results.summary, "convergence"_a = results.convergence,
+                    "messages"_a = messages, "history"_a = history, "members"_a = members,
+                    "times"_a = to_array(results.times, {n_times}),
                     "points"_a = to_array(results.points, {n_nodes, results.dim}),
                     "temperature"_a = to_array(results.temperatures, {n_nodes, n}));
   }

@@ -40,6 +40,15 @@ class Module(ProgramTest):
         self.assertEqual(result.summary["quantities"], program.summary("quantities"))
         self.assertEqual(set(result.members), set(program.rows("members")[0]))
 
+    def test_a_convergence_study_gives_its_rates(self):
+        study = case(Mesh="Size = 1, 1; Cells = 4, 4",
+                     Material="Conductivity = 1; Heat source = exact",
+                     Boundary_all="Temperature = exact", Time="Scheme = steady",
+                     Convergence="Levels = 3; Exact solution = sin(2 * x + y)")
+        np.testing.assert_allclose(ensheat.run(text=study).convergence["l2_max_rate"],
+                                   [np.nan, 2, 2], atol=0.05)
+        self.assertEqual(ensheat.run(text=BAR).convergence, {})
+
     def test_any_parameter_and_any_number_of_members(self):
         simulation = ensheat.Simulation(text=BAR)
         for samples in ({"q": [1, 2, 3]}, {"k": np.linspace(1, 9, 37)}, {"k": 4, "flux": [5]},

@@ -11,6 +11,10 @@ namespace ensheat
   void write_results(OutputFolder &folder, const Case &problem, const Members &members,
                      const RunRecord &record, const Statistics &statistics);
 
+  /// The content of convergence.csv.
+  std::string convergence_csv(const Case &problem, const std::vector<StudyLevel> &levels,
+                              const StudyAnalysis &analysis);
+
   /// Writes convergence.csv and convergence.tex.
   void write_study(OutputFolder &folder, const Case &problem, const std::vector<StudyLevel> &levels,
                    const StudyAnalysis &analysis);

@@ -2,6 +2,7 @@
 
 #include <ensheat/simulation/simulation.h>
 #include <ensheat/uq/statistics.h>
+#include <ensheat/uq/study.h>
 
 namespace ensheat
 {
@@ -26,5 +27,6 @@ namespace ensheat
 
     /// Gets the results, on the first rank and before any is written.
     virtual void receive(const RunRecord &record, const Statistics &statistics) = 0;
+    virtual void receive_study(const std::vector<StudyLevel> &, const StudyAnalysis &) {}
   };
 } // namespace ensheat

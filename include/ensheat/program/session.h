@@ -19,6 +19,8 @@ namespace ensheat
     struct Results
     {
       std::string summary;
+      /// convergence.csv, for a study of the mesh or the steps.
+      std::string convergence;
       std::vector<std::string> messages;
       std::size_t n_members = 0;
       std::vector<double> times;

@@ -6,6 +6,7 @@
 """
 from __future__ import annotations
 
+import csv
 import json
 import os
 import warnings
@@ -47,6 +48,8 @@ class Result:
     """The nodes at the end, as (nodes, dim), without any Displacement."""
     temperature: NDArray[np.float64]
     """At the end, as (nodes, members)."""
+    convergence: dict[str, NDArray[np.float64]]
+    """The columns of convergence.csv for a study of the mesh or the steps; otherwise empty."""
 
     def __repr__(self) -> str:
         return (f"<ensheat.Result: {self.summary['members']} members, {len(self.times)} times, "
@@ -100,7 +103,7 @@ class Simulation:
         if "sweep" in summary:
             members["point"] = (numbers - 1) // (len(numbers) // len(summary["sweep"])) + 1
         return Result(summary, found["times"], found["history"], members, found["points"],
-                      found["temperature"])
+                      found["temperature"], _table(found["convergence"]))
 
 
 def run(case: Optional[FilePath] = None, *, text: Optional[str] = None,
@@ -108,6 +111,11 @@ def run(case: Optional[FilePath] = None, *, text: Optional[str] = None,
         threads: Optional[int] = None) -> Result:
     """Solves a case once, as the program does. See Simulation and its solve()."""
     return Simulation(case, text=text, set=set, threads=threads)._solve(None, output)
+
+
+def _table(text: str) -> dict[str, NDArray[np.float64]]:
+    return {name: np.array([float(cell or "nan") for cell in cells])
+            for name, *cells in zip(*csv.reader(text.splitlines()))}
 
 
 def _encode(path: FilePath) -> bytes:
