@@ -25,7 +25,7 @@ FIELDS = {
         "weld": ("What are t8/5 and the heat-affected zone?", "Distribution")},
     "Fire": {
         "fire_resistance": ("For how long does a concrete wall insulate?", "Distribution"),
-        "fire_wall": ("How hot does the back of a wall get?", "Over time"),
+        "fire_wall": ("Does the reinforcement of a wall pass 400 °C?", "Over time"),
         "stud_wall": ("Does a hollow wall of gypsum boards reach EI 30?", "Mean"),
         "fire_section": ("How does a beam under a slab heat up?", "Mean")},
     "Buildings and ground": {

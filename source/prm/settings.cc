@@ -327,7 +327,7 @@ namespace ensheat
           {"Mass matrix", one_of({"consistent", "lumped"}), "consistent", "",
            "Lumping avoids undershoots next to sharp fronts."},
           {"Sweep accuracy", positive(formula), "auto", "1e-6",
-           "The error that sweeps may leave, as a share of a step's change. `auto` stops them well "
+           "The error that sweeps may leave, as a share of a step's change, up to 0.01. `auto` stops them well "
            "below the step's own error."},
           {"Ranks per mesh", whole(formula, 1, limits::ranks), "auto", "",
            "Under MPI, the ranks among which each mesh is split: 1 splits only the members. `auto` "

@@ -1,5 +1,4 @@
 """The three cases of cases/, beside the same problems in DOLFINx and FreeFEM."""
-import copy
 import re
 import shutil
 from collections.abc import Callable
@@ -73,25 +72,6 @@ def measure(bench: Bench) -> Records:
         records |= bench.medians({"FreeFEM": partial(run_freefem, bench)})
         records["FreeFEM's members"] = bench.run(bench.pulse_2d().members(FREEFEM_MEMBERS))
     return records
-
-
-def measure_narrow(bench: Bench) -> Records:
-    if not bench.narrow_program:
-        return {}
-    narrow = copy.copy(bench)
-    narrow.program = bench.narrow_program.resolve()
-    return bench.medians({f"{name}{suffix}": partial(runner.run, contest.job(bench))
-                          for name, contest in CONTESTS.items()
-                          for suffix, runner in (("", bench), (", narrow", narrow))})
-
-
-def describe_narrow(records: Records, _: Targets) -> str:
-    if not records:
-        return "No build for AVX2 was named with `--avx2-program`."
-    return table(["case", "AVX2, s", "times as long as with AVX-512"],
-                 [[name, f"{records[name + ', narrow']['seconds']:.2f}",
-                   f"{records[name + ', narrow']['seconds'] / records[name]['seconds']:.2f}"]
-                  for name in CONTESTS])
 
 
 def agreement(name: str, ours: Record, theirs: Record, contest: Contest,

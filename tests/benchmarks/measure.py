@@ -91,7 +91,7 @@ class Bench:
         self.repeats = repeats
         self.quick = quick
         self.dolfinx = dolfinx
-        self.narrow_program: Path | None = None
+        self.package: Path | None = None
         # The first core serves most interrupts.
         self.cores = sorted(os.sched_getaffinity(0), reverse=True)
 

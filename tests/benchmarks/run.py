@@ -1,5 +1,6 @@
 #!/usr/bin/python3
-"""Measures speed and memory against their targets, and redraws doc/performance.md.
+"""Measures speed and memory against their targets, and redraws doc/performance.md and
+doc/benchmarks.md.
 
 The exit status is 1 if a target is missed, and 2 if a part could not be run."""
 import argparse
@@ -18,6 +19,7 @@ import against_peers
 import costs
 import kernels
 import memory
+import package
 import parallel
 import real
 from common import ROOT, Page, RunFailed, machine
@@ -30,17 +32,19 @@ class Part:
     measure: Callable[[Bench], Records]
     describe: Callable[[Records, Targets], str]
     plot: Callable[[Records, Page], None] | None = None
+    page: str = "performance.md"
 
 
 PARTS = {"real": Part(real.measure, real.describe),
          "peers": Part(against_peers.measure, against_peers.describe),
-         "avx2": Part(against_peers.measure_narrow, against_peers.describe_narrow),
-         "generality": Part(costs.measure_generality, costs.describe_generality),
+         "package": Part(package.measure, package.describe),
+         "generality": Part(costs.measure_generality, costs.describe_generality,
+                            page="benchmarks.md"),
          "scaling": Part(costs.measure_scaling, costs.describe_scaling, costs.plot_scaling),
          "memory": Part(memory.measure, memory.describe),
-         "parallel": Part(parallel.measure, parallel.describe),
-         "output": Part(costs.measure_output, costs.describe_output),
-         "kernels": Part(kernels.measure, kernels.describe)}
+         "parallel": Part(parallel.measure, parallel.describe, page="benchmarks.md"),
+         "output": Part(costs.measure_output, costs.describe_output, page="benchmarks.md"),
+         "kernels": Part(kernels.measure, kernels.describe, page="benchmarks.md")}
 
 
 @dataclass(frozen=True)
@@ -97,12 +101,12 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--program", type=Path,
                         default=os.environ.get("ENSHEAT", ROOT / "build" / "ensheat"),
                         help="default: $ENSHEAT, or else build/ensheat")
-    parser.add_argument("--avx2-program", type=Path,
-                        help="the same, built for AVX2, on a machine that has AVX-512")
+    parser.add_argument("--package", type=Path,
+                        help="the program of the installed package, such as /usr/bin/ensheat")
     parser.add_argument("--results", type=Path, default=cache / "ensheat" / "benchmarks.json",
                         help="keeps each part's latest measurements (default: %(default)s)")
-    parser.add_argument("--page", type=Path, default=ROOT / "doc" / "performance.md",
-                        help="redraw this copy of the page instead")
+    parser.add_argument("--pages", type=Path, default=ROOT / "doc", metavar="FOLDER",
+                        help="redraw the copies of the pages in this folder instead")
     parser.add_argument("--quick", action="store_true",
                         help="try the script on tiny meshes: writes nothing, and ignores misses")
     arguments = parser.parse_args()
@@ -119,12 +123,12 @@ def main() -> int:
     targets = Targets()
     failed = False
     try:
-        page = Page(arguments.page)
+        pages = {part.page: Page(arguments.pages / part.page) for part in PARTS.values()}
         results = {} if arguments.quick else load(arguments.results)
         with tempfile.TemporaryDirectory() as scratch:
             bench = Bench(arguments.program.resolve(), Path(scratch), arguments.repeats,
                           arguments.quick, arguments.dolfinx)
-            bench.narrow_program = arguments.avx2_program
+            bench.package = arguments.package
             for name in arguments.only:
                 print(f"Measuring {name}", file=sys.stderr, flush=True)
                 try:
@@ -137,14 +141,15 @@ def main() -> int:
                     save(results, arguments.results)
 
         for name, part in PARTS.items():
-            if result := results.get(name):
+            if (result := results.get(name)) and result.records:
                 text = f"{part.describe(result.records, targets)}\n\n{result.conditions}"
                 print(f"\n## {name}\n\n{text}", flush=True)
-                page.fill(name, text)
+                pages[part.page].fill(name, text)
                 if part.plot:
-                    part.plot(result.records, page)
+                    part.plot(result.records, pages[part.page])
         if not arguments.quick:
-            page.save()
+            for page in pages.values():
+                page.save()
     except (OSError, ValueError) as error:
         print(f"Error: {error}", file=sys.stderr)
         return 2
