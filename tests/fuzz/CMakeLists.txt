@@ -28,7 +28,7 @@ set_source_files_properties(${root}/source/formula/instruction.cc
                             PROPERTIES COMPILE_OPTIONS -fno-sanitize=float-cast-overflow)
 fuzz_target(parameter_file prm/parameter_file.cc prm/settings.cc prm/statements.cc
             prm/write_parameters.cc)
-fuzz_target(csv text/csv*.cc text/units.cc)
+fuzz_target(csv text/csv*.cc text/dates.cc text/units.cc)
 fuzz_target(mesh_text mesh_io/abaqus_*.cc mesh_io/text_formats.cc mesh_io/raw_cells.cc
             mesh_io/mesh_geometry.cc model/cell_shape.cc model/curvature.cc model/mesh_description.cc
             base/box_tree.cc)
