@@ -1,9 +1,9 @@
 #!/usr/bin/python3
 """Runs clang-tidy on the given C++ files, with the flags in build/compile_commands.json.
 
-clang-tidy spends most of its time in library headers, so the files that are compiled as one unit
-are also checked as one. A unit that passes is remembered in ~/.cache/ensheat by the content of all
-that it includes, and is not checked again, in any checkout, until some of that changes.
+The files that are compiled as one unit are also checked as one. A unit that passes is remembered in
+~/.cache/ensheat by the content of all that it includes, and is not checked again, in any checkout,
+until some of that changes.
 
 With --syntax-with FOLDER, the units are only compiled, with the headers in that folder first.
 """
@@ -21,6 +21,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+# Before release 21 it also searches the libraries' headers, which takes three times as long.
+TIDY = "clang-tidy-22"
 CONFIG = ROOT / ".clang-tidy"
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ensheat" / "tidy"
 # Flags that only steer GCC's code generation.
@@ -63,7 +65,7 @@ def check(unit: Unit, headers: str | None, tool: str) -> bool:
     stamp = CACHE / hashlib.sha256(key.encode()).hexdigest()
     if result.returncode == 0 and not stamp.exists():
         result = (run("clang++", *flags, "-fsyntax-only", unit.path) if headers else
-                  run("clang-tidy", "--quiet", f"--config-file={CONFIG}", unit.path, "--", *flags))
+                  run(TIDY, "--quiet", f"--config-file={CONFIG}", unit.path, "--", *flags))
     if result.returncode != 0:
         print(result.stdout + result.stderr, flush=True)
         return False
@@ -81,7 +83,7 @@ def main() -> int:
     plain = known[ROOT / "source" / "base" / "errors.cc"].flags
     paths = sorted(Path(name).resolve() for name in options.files)
     units = dict.fromkeys(known.get(path, Unit(path, plain)) for path in paths)
-    tool = run("clang-tidy", "--version").stdout + digest(str(CONFIG))
+    tool = run(TIDY, "--version").stdout + digest(str(CONFIG))
     CACHE.mkdir(parents=True, exist_ok=True)
     print(f"{len(paths)} files in {len(units)} units", flush=True)
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:

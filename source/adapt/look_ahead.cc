@@ -8,7 +8,7 @@
 #include <ensheat/formula/evaluator.h>
 #include <ensheat/formula/node.h>
 #include <ensheat/formula/piece_locators.h>
-#include <ensheat/model/boundary_law.h>
+#include <ensheat/laws/boundary_law.h>
 #include <ensheat/stage/stage.h>
 
 namespace ensheat

@@ -3,7 +3,7 @@
 #include <ensheat/base/bounds.h>
 #include <ensheat/base/geometry.h>
 #include <ensheat/laser/spots.h>
-#include <ensheat/model/data_rules.h>
+#include <ensheat/laws/data_rules.h>
 
 #include <set>
 

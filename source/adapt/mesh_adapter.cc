@@ -1,7 +1,7 @@
 #include <ensheat/adapt/conservative_transfer.h>
 #include <ensheat/adapt/mesh_adapter.h>
 #include <ensheat/base/threads.h>
-#include <ensheat/model/data_rules.h>
+#include <ensheat/laws/data_rules.h>
 
 #include <fmt/format.h>
 

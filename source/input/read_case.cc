@@ -1,8 +1,8 @@
 #include <ensheat/input/case_settings.h>
 #include <ensheat/input/read_case.h>
 #include <ensheat/input/section_readers.h>
+#include <ensheat/laws/data_rules.h>
 #include <ensheat/model/assignment.h>
-#include <ensheat/model/data_rules.h>
 #include <ensheat/prm/write_parameters.h>
 #include <ensheat/text/limits.h>
 #include <ensheat/text/text.h>

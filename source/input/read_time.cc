@@ -1,6 +1,6 @@
 #include <ensheat/input/formula_scope.h>
 #include <ensheat/input/section_readers.h>
-#include <ensheat/model/step_law.h>
+#include <ensheat/laws/step_law.h>
 #include <ensheat/text/limits.h>
 #include <ensheat/text/text.h>
 

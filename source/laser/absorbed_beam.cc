@@ -1,5 +1,5 @@
 #include <ensheat/laser/absorbed_beam.h>
-#include <ensheat/model/set_points.h>
+#include <ensheat/laws/set_points.h>
 #include <ensheat/terms/fault_search.h>
 
 #include <algorithm>

@@ -1,5 +1,5 @@
 #include <ensheat/laser/laser_beam.h>
-#include <ensheat/model/laser_aim.h>
+#include <ensheat/laws/laser_aim.h>
 #include <ensheat/space/cell_map.h>
 
 #include <fmt/format.h>

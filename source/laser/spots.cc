@@ -2,7 +2,7 @@
 #include <ensheat/formula/calculus.h>
 #include <ensheat/formula/switches.h>
 #include <ensheat/laser/spots.h>
-#include <ensheat/model/data_rules.h>
+#include <ensheat/laws/data_rules.h>
 #include <ensheat/space/line_rules.h>
 
 #include <fmt/format.h>

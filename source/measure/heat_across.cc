@@ -1,6 +1,6 @@
 #include <ensheat/backend/split_rows.h>
+#include <ensheat/laws/boundary_law.h>
 #include <ensheat/measure/heat_across.h>
-#include <ensheat/model/boundary_law.h>
 #include <ensheat/space/cell_map.h>
 
 namespace ensheat

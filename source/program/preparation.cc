@@ -1,8 +1,8 @@
 #include <ensheat/backend/aggregation.h>
 #include <ensheat/input/read_case.h>
-#include <ensheat/model/exact_data.h>
-#include <ensheat/model/laser_aim.h>
-#include <ensheat/model/table_coverage.h>
+#include <ensheat/laws/exact_data.h>
+#include <ensheat/laws/laser_aim.h>
+#include <ensheat/laws/table_coverage.h>
 #include <ensheat/program/preparation.h>
 
 namespace ensheat

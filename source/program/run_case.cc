@@ -1,7 +1,7 @@
 #include <ensheat/backend/mpi_session.h>
 #include <ensheat/base/memory.h>
 #include <ensheat/base/stop_signal.h>
-#include <ensheat/model/data_rules.h>
+#include <ensheat/laws/data_rules.h>
 #include <ensheat/observers/checkpoints.h>
 #include <ensheat/output/own_inputs.h>
 #include <ensheat/output/terminal.h>

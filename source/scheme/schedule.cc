@@ -1,9 +1,9 @@
 #include <ensheat/formula/calculus.h>
 #include <ensheat/formula/switches.h>
-#include <ensheat/model/data_rules.h>
+#include <ensheat/laws/data_rules.h>
+#include <ensheat/laws/step_law.h>
+#include <ensheat/laws/time_switches.h>
 #include <ensheat/model/mesh_bounds.h>
-#include <ensheat/model/step_law.h>
-#include <ensheat/model/time_switches.h>
 #include <ensheat/scheme/data_resolution.h>
 #include <ensheat/scheme/schedule.h>
 #include <ensheat/stage/stage.h>

@@ -1,8 +1,8 @@
 #include <ensheat/formula/calculus.h>
 #include <ensheat/formula/switches.h>
-#include <ensheat/model/data_rules.h>
+#include <ensheat/laws/data_rules.h>
+#include <ensheat/laws/time_signals.h>
 #include <ensheat/model/mesh_bounds.h>
-#include <ensheat/model/time_signals.h>
 #include <ensheat/scheme/data_resolution.h>
 #include <ensheat/scheme/step_warnings.h>
 

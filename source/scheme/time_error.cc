@@ -1,4 +1,4 @@
-#include <ensheat/model/boundary_law.h>
+#include <ensheat/laws/boundary_law.h>
 #include <ensheat/model/mesh_bounds.h>
 #include <ensheat/scheme/time_error.h>
 #include <ensheat/stage/level_sums.h>

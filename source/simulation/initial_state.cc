@@ -1,6 +1,6 @@
 #include <ensheat/algebra/field_passes.h>
 #include <ensheat/base/threads.h>
-#include <ensheat/model/data_rules.h>
+#include <ensheat/laws/data_rules.h>
 #include <ensheat/simulation/initial_state.h>
 #include <ensheat/space/hanging_nodes.h>
 #include <ensheat/space/thread_evaluators.h>

@@ -1,6 +1,6 @@
 #include <ensheat/base/lane_math.h>
 #include <ensheat/formula/calculus.h>
-#include <ensheat/model/data_rules.h>
+#include <ensheat/laws/data_rules.h>
 #include <ensheat/simulation/moving_source_watch.h>
 #include <ensheat/space/adaptive_quadrature.h>
 

@@ -1,8 +1,8 @@
 #include <ensheat/backend/mpi_session.h>
 #include <ensheat/base/memory.h>
 #include <ensheat/base/threads.h>
+#include <ensheat/laws/step_law.h>
 #include <ensheat/mesh/coarse_mesh.h>
-#include <ensheat/model/step_law.h>
 #include <ensheat/scheme/error_propagator.h>
 #include <ensheat/simulation/resources.h>
 #include <ensheat/space/hanging_nodes.h>

@@ -1,6 +1,6 @@
 #include <ensheat/backend/solver_costs.h>
 #include <ensheat/formula/calculus.h>
-#include <ensheat/model/boundary_law.h>
+#include <ensheat/laws/boundary_law.h>
 #include <ensheat/simulation/stage_costs.h>
 
 #include <algorithm>

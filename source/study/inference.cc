@@ -1,7 +1,7 @@
+#include <ensheat/samplers/samplers.h>
 #include <ensheat/study/inference.h>
 #include <ensheat/uq/calibration.h>
 #include <ensheat/uq/draw.h>
-#include <ensheat/uq/samplers.h>
 #include <ensheat/uq/sensitivity.h>
 
 #include <fmt/format.h>

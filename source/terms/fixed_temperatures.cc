@@ -1,5 +1,5 @@
 #include <ensheat/base/lane_math.h>
-#include <ensheat/model/data_rules.h>
+#include <ensheat/laws/data_rules.h>
 #include <ensheat/terms/fault_search.h>
 #include <ensheat/terms/fixed_temperatures.h>
 #include <ensheat/terms/reaction_shares.h>

@@ -1,6 +1,6 @@
 #include <ensheat/formula/switches.h>
-#include <ensheat/model/time_signals.h>
-#include <ensheat/model/time_switches.h>
+#include <ensheat/laws/time_signals.h>
+#include <ensheat/laws/time_switches.h>
 #include <ensheat/space/line_rules.h>
 #include <ensheat/terms/load_times.h>
 

@@ -8,7 +8,7 @@ from urllib.parse import unquote
 from harness import PROGRAM, ROOT
 
 WITHOUT_DEAL_II = {"base", "formula", "algebra", "model", "uq", "text", "checkpoint", "backend",
-                   "stage", "scheme", "output", "report"}
+                   "stage", "scheme", "output", "report", "laws", "samplers"}
 
 
 def allowed_folders():

@@ -1,8 +1,8 @@
 #pragma once
 
 #include <ensheat/formula/evaluator.h>
+#include <ensheat/shape/moved_element.h>
 #include <ensheat/space/discretization.h>
-#include <ensheat/space/moved_element.h>
 
 // Plain evaluation at points of cells, for what is measured in few cells or at few times.
 namespace ensheat

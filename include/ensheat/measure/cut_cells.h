@@ -2,8 +2,8 @@
 
 #include <ensheat/base/lane_math.h>
 #include <ensheat/measure/cell_lattice.h>
+#include <ensheat/shape/stretch.h>
 #include <ensheat/space/discretization.h>
-#include <ensheat/space/stretch.h>
 
 // Tools to find where a nodal field passes a level within the cells.
 namespace ensheat

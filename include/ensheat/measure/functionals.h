@@ -1,8 +1,8 @@
 #pragma once
 
 #include <ensheat/algebra/grouped_rows.h>
+#include <ensheat/shape/stretch.h>
 #include <ensheat/space/discretization.h>
-#include <ensheat/space/stretch.h>
 
 namespace ensheat
 {

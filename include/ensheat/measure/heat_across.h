@@ -5,7 +5,7 @@
 #include <ensheat/measure/sampled_data.h>
 #include <ensheat/model/assignment.h>
 #include <ensheat/model/case.h>
-#include <ensheat/space/contact_exchange.h>
+#include <ensheat/shape/contact_exchange.h>
 #include <ensheat/space/element_quadrature.h>
 #include <ensheat/space/thread_evaluators.h>
 

@@ -1,12 +1,12 @@
 #pragma once
 
 #include <ensheat/base/communicator.h>
+#include <ensheat/laws/temperature_bounds.h>
 #include <ensheat/measure/measured_block.h>
 #include <ensheat/measure/zone_shape.h>
 #include <ensheat/model/assignment.h>
-#include <ensheat/model/temperature_bounds.h>
+#include <ensheat/shape/displaced_mesh.h>
 #include <ensheat/space/discretization.h>
-#include <ensheat/space/displaced_mesh.h>
 
 #include <functional>
 

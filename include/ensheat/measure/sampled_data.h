@@ -1,9 +1,9 @@
 #pragma once
 
+#include <ensheat/laws/temperature_bounds.h>
 #include <ensheat/measure/cell_samples.h>
 #include <ensheat/measure/measured_block.h>
 #include <ensheat/model/physics.h>
-#include <ensheat/model/temperature_bounds.h>
 #include <ensheat/space/thread_evaluators.h>
 #include <ensheat/space/turned_axes.h>
 

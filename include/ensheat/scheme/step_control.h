@@ -1,7 +1,7 @@
 #pragma once
 
+#include <ensheat/laws/step_law.h>
 #include <ensheat/model/case.h>
-#include <ensheat/model/step_law.h>
 
 namespace ensheat
 {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <ensheat/algebra/grouped_rows.h>
-#include <ensheat/space/lane_rows.h>
+#include <ensheat/shape/lane_rows.h>
 #include <ensheat/space/node_list.h>
 #include <ensheat/space/thread_evaluators.h>
 #include <ensheat/terms/inflow_site.h>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ensheat/model/boundary_law.h>
+#include <ensheat/laws/boundary_law.h>
 #include <ensheat/terms/exchange.h>
 #include <ensheat/terms/load.h>
 

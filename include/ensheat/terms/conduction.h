@@ -1,12 +1,12 @@
 #pragma once
 
 #include <ensheat/algebra/grouped_rows.h>
-#include <ensheat/model/temperature_bounds.h>
-#include <ensheat/space/lane_rows.h>
+#include <ensheat/kernels/conduction_kernels.h>
+#include <ensheat/laws/temperature_bounds.h>
+#include <ensheat/shape/lane_rows.h>
 #include <ensheat/space/point_fields.h>
 #include <ensheat/space/thread_evaluators.h>
 #include <ensheat/stage/heat_system.h>
-#include <ensheat/terms/conduction_kernels.h>
 #include <ensheat/terms/member_metrics.h>
 #include <ensheat/terms/term.h>
 

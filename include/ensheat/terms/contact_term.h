@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ensheat/space/contact_exchange.h>
+#include <ensheat/shape/contact_exchange.h>
 #include <ensheat/terms/term.h>
 
 namespace ensheat

@@ -1,8 +1,8 @@
 #pragma once
 
-#include <ensheat/model/heat_content.h>
+#include <ensheat/laws/heat_content.h>
+#include <ensheat/laws/temperature_bounds.h>
 #include <ensheat/model/member_blocks.h>
-#include <ensheat/model/temperature_bounds.h>
 #include <ensheat/space/thread_evaluators.h>
 
 namespace ensheat

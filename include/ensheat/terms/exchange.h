@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ensheat/model/set_points.h>
+#include <ensheat/laws/set_points.h>
 #include <ensheat/terms/affine_inflow.h>
 #include <ensheat/terms/inflow_integral.h>
 #include <ensheat/terms/term.h>

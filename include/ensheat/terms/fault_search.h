@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ensheat/model/temperature_bounds.h>
+#include <ensheat/laws/temperature_bounds.h>
 #include <ensheat/space/discretization.h>
 #include <ensheat/space/findings.h>
 #include <ensheat/terms/term.h>

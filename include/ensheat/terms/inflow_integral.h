@@ -1,7 +1,7 @@
 #pragma once
 
+#include <ensheat/laws/temperature_bounds.h>
 #include <ensheat/model/member_blocks.h>
-#include <ensheat/model/temperature_bounds.h>
 #include <ensheat/space/element_quadrature.h>
 #include <ensheat/space/entry_places.h>
 #include <ensheat/space/thread_evaluators.h>

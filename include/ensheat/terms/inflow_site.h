@@ -1,7 +1,7 @@
 #pragma once
 
+#include <ensheat/shape/stretch.h>
 #include <ensheat/space/element_quadrature.h>
-#include <ensheat/space/stretch.h>
 #include <ensheat/terms/term.h>
 
 namespace ensheat

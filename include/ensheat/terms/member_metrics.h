@@ -1,7 +1,7 @@
 #pragma once
 
-#include <ensheat/space/displaced_mesh.h>
-#include <ensheat/terms/cell_metrics.h>
+#include <ensheat/kernels/cell_metrics.h>
+#include <ensheat/shape/displaced_mesh.h>
 #include <ensheat/terms/term.h>
 
 namespace ensheat

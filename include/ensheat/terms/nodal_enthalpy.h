@@ -1,9 +1,9 @@
 #pragma once
 
-#include <ensheat/model/heat_content.h>
+#include <ensheat/laws/heat_content.h>
+#include <ensheat/laws/temperature_bounds.h>
 #include <ensheat/model/member_blocks.h>
-#include <ensheat/model/temperature_bounds.h>
-#include <ensheat/space/moved_mass.h>
+#include <ensheat/shape/moved_mass.h>
 #include <ensheat/space/node_list.h>
 #include <ensheat/space/peak_history.h>
 #include <ensheat/space/thread_evaluators.h>

@@ -1,10 +1,10 @@
 #pragma once
 
 #include <ensheat/base/threads.h>
+#include <ensheat/laws/temperature_bounds.h>
 #include <ensheat/model/member_blocks.h>
-#include <ensheat/model/temperature_bounds.h>
+#include <ensheat/shape/displaced_mesh.h>
 #include <ensheat/space/discretization.h>
-#include <ensheat/space/displaced_mesh.h>
 #include <ensheat/space/entry_places.h>
 #include <ensheat/space/peak_history.h>
 #include <ensheat/stage/heat_system.h>
