@@ -19,11 +19,13 @@ target_compile_options(ensheat_options INTERFACE @${werror_file})
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   # GCC 12 reports the deliberately undefined operands of its own AVX-512 intrinsics.
   target_compile_options(ensheat_options INTERFACE -Wno-maybe-uninitialized -Wno-uninitialized)
+  # In a folder's one unit, it takes the source files for headers.
+  target_compile_options(ensheat_options INTERFACE -Wno-subobject-linkage)
 endif()
 
 if(ENSHEAT_SANITIZE)
-  # Without optimization the kernels are too slow to test, and full debug data double the build.
-  set(CMAKE_CXX_FLAGS_DEBUG "-Og -g1")
+  # Optimization and full debug data would each double the build.
+  set(CMAKE_CXX_FLAGS_DEBUG "-O0 -g1")
   set(sanitizers -fsanitize=address,undefined -fno-sanitize=vptr -fno-sanitize-recover=all)
   target_compile_options(ensheat_options INTERFACE ${sanitizers} -D_GLIBCXX_ASSERTIONS)
   target_link_options(ensheat_options INTERFACE ${sanitizers})

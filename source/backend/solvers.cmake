@@ -25,3 +25,6 @@ else()
   set_source_files_properties(${CMAKE_CURRENT_LIST_DIR}/aggregation.cc PROPERTIES HEADER_FILE_ONLY ON)
   target_sources(ensheat_backend PRIVATE ${ENSHEAT_WITHOUT_ML})
 endif()
+# The tests link the other aggregation.cc in its place.
+set_source_files_properties(${CMAKE_CURRENT_LIST_DIR}/aggregation.cc
+                            PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

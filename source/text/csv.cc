@@ -360,7 +360,7 @@ namespace ensheat
       throw InputError(row(*first_doubt),
                        in_quotes(texts[*first_doubt]) +
                            " is ambiguous: no row shows whether the day or the month comes first. "
-                           "In the Table, set 'Date order' to 'day first' or 'month first'.");
+                           "Beside its File, set 'Date order' to 'day first' or 'month first'.");
 
     for (std::size_t r = 0; r < n_rows(); ++r)
     {

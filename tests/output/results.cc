@@ -17,7 +17,7 @@ namespace fs = std::filesystem;
 
 namespace
 {
-  class Results : public testing::Test
+  class Results : public ::testing::Test
   {
   protected:
     Results()
@@ -64,7 +64,7 @@ namespace
       return names;
     }
 
-    const fs::path root = testing::TempDir() + "ensheat-results-" + std::to_string(getpid());
+    const fs::path root = ::testing::TempDir() + "ensheat-results-" + std::to_string(getpid());
     Case problem;
     Members members;
     RunRecord record;

@@ -2,6 +2,7 @@
 
 #include <ensheat/samplers/samplers.h>
 #include <ensheat/uq/distributions.h>
+#include <ensheat/uq/statistics.h>
 
 #include <gtest/gtest.h>
 

@@ -17,7 +17,6 @@ namespace
   using Kind = Parameter::Kind;
   using Model = std::function<double(const double *)>;
 
-  const double pi = std::acos(-1.);
   constexpr std::array samplings = {Sampling::sobol, Sampling::latin_hypercube, Sampling::random};
 
   Parameter parameter(const Kind kind, std::vector<double> numbers)
