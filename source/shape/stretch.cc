@@ -100,16 +100,23 @@ namespace ensheat
     if (!points.has_shapes_by_element)
       return result;
 
-    // Pieces have no gradients at their points, so they interpolate between the element's nodes.
-    const ShapeTable shapes = elements.element->shapes(elements.element->inner_nodes(1e-6));
-    LaneVector at_nodes(n);
+    const LaneVector nodal = at_nodes(b, elements);
     for (std::size_t e = 0; e < elements.size(); ++e)
-    {
-      find_stretches(displaced->space, displaced->element(b, elements, e), shapes, at_nodes);
       for (std::size_t q = 0; q < n_points; ++q)
-        result[e * n_points + q] = std::inner_product(at_nodes.begin(), at_nodes.end(),
-                                                      points.shape_values(e) + q * n, Lanes(0.));
-    }
+        result[e * n_points + q] =
+            std::inner_product(nodal.begin() + e * n, nodal.begin() + (e + 1) * n,
+                               points.shape_values(e) + q * n, Lanes(0.));
+    return result;
+  }
+
+  LaneVector Stretch::at_nodes(const std::size_t b, const ElementList &elements) const
+  {
+    const std::size_t n = elements.element->n_nodes();
+    const ShapeTable shapes = elements.element->shapes(elements.element->inner_nodes(1e-6));
+    LaneVector result(elements.nodes.size());
+    for (std::size_t e = 0; e < elements.size(); ++e)
+      find_stretches(displaced->space, displaced->element(b, elements, e), shapes,
+                     LaneSpan(result).subspan(e * n, n));
     return result;
   }
 } // namespace ensheat

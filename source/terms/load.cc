@@ -3,6 +3,8 @@
 #include <ensheat/terms/load.h>
 
 #include <cmath>
+#include <map>
+#include <numeric>
 
 namespace ensheat
 {
@@ -54,17 +56,60 @@ namespace ensheat
     integrate(shape, &adaptive);
   }
 
-  void Load::add_moved(Shape &shape, const ElementList &list, const ElementQuadrature &points,
-                       const std::vector<double> &values) const
+  /// The integrals of f phi_i phi_j, and of |f| phi_j, over the elements that were cut. They serve
+  /// all members, whose stretches are sums of the phi_j.
+  struct Load::Moments
+  {
+    void add(const ElementPieces &pieces, const std::vector<double> &values)
+    {
+      const ElementQuadrature &points = pieces.quadrature;
+      const unsigned int n = points.shapes.n_functions;
+      for (std::size_t p = 0, point = 0; p < pieces.elements.size(); ++p)
+      {
+        const std::vector<unsigned int> own(pieces.elements.nodes_of(p),
+                                            pieces.elements.nodes_of(p + 1));
+        const auto [entry, is_new] = numbers.emplace(own, numbers.size());
+        if (is_new)
+        {
+          elements.nodes.insert(elements.nodes.end(), own.begin(), own.end());
+          products.resize(numbers.size() * n * n, 0.);
+          sizes.resize(numbers.size() * n, 0.);
+        }
+        const std::size_t first = entry->second * n;
+        for (unsigned int q = 0; q < points.n_points; ++q, ++point)
+        {
+          const double heat = values[point] * points.weights[point];
+          const double *const phi = points.shape_values(p) + q * n;
+          for (unsigned int i = 0; heat != 0 && i < n; ++i)
+          {
+            sizes[first + i] += std::abs(heat) * phi[i];
+            for (unsigned int j = 0; j < n; ++j)
+              products[(first + i) * n + j] += heat * phi[i] * phi[j];
+          }
+        }
+      }
+    }
+
+    ElementList elements;
+    std::map<std::vector<unsigned int>, std::size_t> numbers = {};
+    std::vector<double> products = {};
+    std::vector<double> sizes = {};
+  };
+
+  std::vector<unsigned int> Load::places_of(const ElementList &list) const
   {
     std::vector<unsigned int> places(list.nodes.size());
     for (std::size_t k = 0; k < places.size(); ++k)
       places[k] = std::lower_bound(nodes.begin(), nodes.end(), list.nodes[k]) - nodes.begin();
+    return places;
+  }
+
+  void Load::add_moved(Shape &shape, const std::vector<double> &values) const
+  {
+    const std::vector<unsigned int> places = places_of(site.elements);
+    const ElementQuadrature &points = *quadrature;
     const auto add_block = [&](const std::size_t b, unsigned int)
     {
-      const LaneVector of_pieces =
-          points.has_shapes_by_element ? site.stretch.at_points(b, list, points) : LaneVector();
-      const LaneVector &stretch = points.has_shapes_by_element ? of_pieces : stretches[b];
       Shape::Moved &moved = shape.moved[b];
       const unsigned int n = points.shapes.n_functions;
       for (std::size_t point = 0; point < values.size(); ++point)
@@ -72,12 +117,32 @@ namespace ensheat
         if (values[point] == 0)
           continue;
         const std::size_t e = point / points.n_points;
-        const Lanes heat = (values[point] * points.weights[point]) * stretch[point];
+        const Lanes heat = (values[point] * points.weights[point]) * stretches[b][point];
         moved.total += heat;
         moved.gross += xsimd::abs(heat);
         for (unsigned int i = 0; i < n; ++i)
           moved.integrals[places[e * n + i]] +=
               heat * points.shape_values(e)[point % points.n_points * n + i];
+      }
+    };
+    parallel_for(shape.moved.size(), add_block);
+  }
+
+  void Load::add_moved(Shape &shape, const Moments &cut) const
+  {
+    const std::vector<unsigned int> places = places_of(cut.elements);
+    const std::size_t n = cut.elements.element->n_nodes();
+    const auto add_block = [&](const std::size_t b, unsigned int)
+    {
+      Shape::Moved &moved = shape.moved[b];
+      const LaneVector stretch = site.stretch.at_nodes(b, cut.elements);
+      for (std::size_t k = 0; k < places.size(); ++k)
+      {
+        const Lanes *const own = &stretch[k / n * n];
+        const Lanes heat = std::inner_product(own, own + n, &cut.products[k * n], Lanes(0.));
+        moved.integrals[places[k]] += heat;
+        moved.total += heat;
+        moved.gross += cut.sizes[k] * stretch[k];
       }
     };
     parallel_for(shape.moved.size(), add_block);
@@ -105,8 +170,6 @@ namespace ensheat
                        {LaneVector(stretches.empty() ? 0 : nodes.size(), Lanes(0.))});
     const auto add_values = [&](const ElementList &list, const ElementQuadrature &points)
     {
-      if (!shape.moved.empty())
-        add_moved(shape, list, points, values);
       const unsigned int n = points.shapes.n_functions;
       for (std::size_t e = 0, point = 0, n_elements = list.size(); e < n_elements; ++e)
         for (unsigned int q = 0; q < points.n_points; ++q, ++point)
@@ -128,6 +191,9 @@ namespace ensheat
     if (adaptive)
       adaptive->leave_out_cut_elements(values);
     add_values(site.elements, *quadrature);
+    if (!shape.moved.empty())
+      add_moved(shape, values);
+    Moments cut = {{site.elements.element, {}}};
 
     // The usual points decide whether the shape is usable, as they do on any mesh.
     constexpr std::size_t chunk = 256;
@@ -140,7 +206,11 @@ namespace ensheat
       for (double &value : values)
         value = std::isfinite(value) ? value : 0;
       add_values(pieces.elements, pieces.quadrature);
+      if (!shape.moved.empty())
+        cut.add(pieces, values);
     }
+    if (!cut.numbers.empty())
+      add_moved(shape, cut);
     shape.usable = shape.usable && std::isfinite(gross);
     shape.total = total;
     shape.gross = gross;

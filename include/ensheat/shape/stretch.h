@@ -27,6 +27,10 @@ namespace ensheat
     LaneVector at_points(std::size_t b, const ElementList &elements,
                          const ElementQuadrature &points) const;
 
+    /// For one that varies: at the nodes of each element, from within it. Pieces have no gradients
+    /// at their points, so they interpolate these.
+    LaneVector at_nodes(std::size_t b, const ElementList &elements) const;
+
     bool varies = false;
 
   private:

@@ -50,8 +50,12 @@ namespace ensheat
     /// With the pieces of @p adaptive, unless that is null.
     void integrate(Shape &shape, const AdaptiveQuadrature *adaptive = nullptr) const;
     void integrate_finely(Shape &shape) const;
-    void add_moved(Shape &shape, const ElementList &list, const ElementQuadrature &points,
-                   const std::vector<double> &values) const;
+    struct Moments;
+
+    /// Add the members' own integrals: over the usual points, and over the elements that were cut.
+    void add_moved(Shape &shape, const std::vector<double> &values) const;
+    void add_moved(Shape &shape, const Moments &cut) const;
+    std::vector<unsigned int> places_of(const ElementList &list) const;
     /// Subtracts a multiple of a shape's integrals, and books it unless there are no flows.
     void subtract(const Shape &shape, std::size_t b, const Lanes &factor, Residual residual) const;
     Lanes factor_of(const Shape &shape, const std::vector<LoadTimes::Sample> &times, Block block,
