@@ -5,7 +5,7 @@ The files that are compiled as one unit are also checked as one. A unit that pas
 ~/.cache/ensheat by the content of all that it includes, and is not checked again, in any checkout,
 until some of that changes.
 
-With --syntax-with FOLDER, the units are only compiled, with the headers in that folder first.
+With --headers FOLDER, the libraries in that folder take the place of the system's.
 """
 import argparse
 import functools
@@ -25,8 +25,8 @@ ROOT = Path(__file__).resolve().parents[1]
 TIDY = "clang-tidy-22"
 CONFIG = ROOT / ".clang-tidy"
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ensheat" / "tidy"
-# Flags that only steer GCC's code generation.
-IGNORED_FLAGS = re.compile(r"-O.|-ffp-contract=.*|-Wno-maybe-uninitialized|@.*")
+# Flags that only GCC needs.
+IGNORED_FLAGS = re.compile(r"-O.|-ffp-contract=.*|-Wno-(maybe-uninitialized|subobject-linkage)|@.*")
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,7 @@ def check(unit: Unit, headers: str | None, tool: str) -> bool:
     key = "\n".join([tool, *flags, *map(digest, included)]).replace(str(ROOT), "")
     stamp = CACHE / hashlib.sha256(key.encode()).hexdigest()
     if result.returncode == 0 and not stamp.exists():
-        result = (run("clang++", *flags, "-fsyntax-only", unit.path) if headers else
-                  run(TIDY, "--quiet", f"--config-file={CONFIG}", unit.path, "--", *flags))
+        result = run(TIDY, "--quiet", f"--config-file={CONFIG}", unit.path, "--", *flags)
     if result.returncode != 0:
         print(result.stdout + result.stderr, flush=True)
         return False
@@ -75,7 +74,7 @@ def check(unit: Unit, headers: str | None, tool: str) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--syntax-with", metavar="FOLDER")
+    parser.add_argument("--headers", metavar="FOLDER")
     parser.add_argument("files", nargs="+")
     options = parser.parse_args()
     known = read_units()
@@ -87,7 +86,7 @@ def main() -> int:
     CACHE.mkdir(parents=True, exist_ok=True)
     print(f"{len(paths)} files in {len(units)} units", flush=True)
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
-        outcomes = list(pool.map(lambda unit: check(unit, options.syntax_with, tool), units))
+        outcomes = list(pool.map(lambda unit: check(unit, options.headers, tool), units))
     return 0 if all(outcomes) else 1
 
 

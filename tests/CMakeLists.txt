@@ -39,4 +39,8 @@ foreach(script ${scripts})
   add_test(NAME ${name} COMMAND ${ENSHEAT_PYTHON} -B ${script})
   set_tests_properties(${name} PROPERTIES ENVIRONMENT
     "ENSHEAT=${PROJECT_BINARY_DIR}/ensheat;PYTHONPATH=${PROJECT_BINARY_DIR}/python")
+  # All but these keep to one core, where their threads take turns; see harness.py.
+  if(NOT name MATCHES "small_cases|python|launch|run_script")
+    set_property(TEST ${name} APPEND PROPERTY ENVIRONMENT ENSHEAT_CORE_LOCKS=${CMAKE_CURRENT_BINARY_DIR})
+  endif()
 endforeach()

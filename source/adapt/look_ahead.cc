@@ -383,6 +383,7 @@ namespace ensheat
               {material.initial_temperature->formula, Search::Kind::temperature, false, cells[m]},
               searches);
         std::vector<Expression> properties;
+        properties.reserve(material.conductivity.size());
         for (const Datum &conductivity : material.conductivity)
           properties.push_back(conductivity.formula);
         if (input.time.scheme != Scheme::steady)

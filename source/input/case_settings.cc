@@ -166,6 +166,7 @@ namespace ensheat
           return join(split_names(entry.value));
 
         std::vector<std::string> meshes;
+        meshes.reserve(input.mesh.meshes.size());
         for (const auto &mesh : input.mesh.meshes)
           meshes.push_back(mesh_text(*mesh));
         return join(meshes);

@@ -22,9 +22,8 @@ namespace ensheat
               where, fmt::format("{} draws its own runs, but '{}' is listed member by member. Give "
                                  "it a distribution, or move it to a Sweep.",
                                  study, parameter.name));
-      if (reading.faults.size() == 0 &&
-          std::none_of(parameters.begin(), parameters.end(),
-                       [](const Parameter &p) { return p.is_random(); }))
+      if (reading.faults.empty() && std::none_of(parameters.begin(), parameters.end(),
+                                                 [](const Parameter &p) { return p.is_random(); }))
         reading.faults.add(
             where,
             study + " needs a parameter with a distribution. Give one to what is uncertain.");

@@ -84,7 +84,7 @@ namespace ensheat
       const Expression power =
           reader.datum("Power factor", on_member).value_or(Datum{1., "", {}}).formula *
           laser.power.formula *
-          (has_power ? on_clock(interpolate(path.times, std::move(path.columns[dim]))) : 1.);
+          (has_power ? on_clock(interpolate(path.times, path.columns[dim])) : 1.);
       laser.power.formula = if_else(less(clock, path.times.front()), 0.,
                                     if_else(less(path.times.back(), clock), 0., power));
       if (const Entry *const speed = reader.given("Speed factor"))

@@ -362,6 +362,7 @@ namespace ensheat
     {
       SubsectionReader reader(reading, "Limits");
       std::vector<std::string> names;
+      names.reserve(reading.result.quantities.size());
       for (const Quantity &quantity : reading.result.quantities)
         names.push_back(quantity.name);
       for (Entry &entry : reader.subsection.entries)

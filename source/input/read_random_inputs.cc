@@ -50,7 +50,7 @@ namespace ensheat
                   " is no parameter with a distribution, so it cannot be correlated." +
                   suggest(name, random));
       }
-      if (!indices.empty() && indices.size() < names.size() && reading.faults.size() == 0)
+      if (!indices.empty() && indices.size() < names.size() && reading.faults.empty())
         reading.warn(subsection.where,
                      "Some of these parameters are given and not drawn, so the others are drawn "
                      "without regard to them. To keep the correlation, give all of them.");
@@ -182,7 +182,7 @@ namespace ensheat
       }
       SubsectionReader reader(reading, *subsection);
       const std::optional<double> n_modes = reader.number("Modes");
-      if (const auto covariance = read_covariance(reader); covariance && reading.faults.size() == 0)
+      if (const auto covariance = read_covariance(reader); covariance && reading.faults.empty())
         add_field(reader, *covariance,
                   n_modes ? std::optional(static_cast<std::size_t>(*n_modes)) : std::nullopt);
       else

@@ -23,7 +23,7 @@ namespace ensheat
                    n_members = std::ldexp(ensemble.n_members, static_cast<int>(n_levels) - 1);
       if (reader.reading.subsection("Quantities").entries.empty() ||
           std::any_of(list.begin(), list.end(), is_fixed) ||
-          (list.empty() && reader.reading.faults.size() == 0))
+          (list.empty() && reader.reading.faults.empty()))
         reader.fault(cause, "Refining the members takes Quantities, and parameters that are all "
                             "drawn from distributions.");
       else if (ensemble.sampling == Sampling::latin_hypercube)

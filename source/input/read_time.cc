@@ -134,7 +134,7 @@ namespace ensheat
     read_solver(reading);
     if (const Entry *const date = reader.given("Start date");
         date && !reading.start_date && reading.subsections("Measurement").empty() &&
-        reading.faults.size() == 0)
+        reading.faults.empty())
       reader.drop({"Start date"}, nullptr, "as no table has a column of dates");
     if (time.scheme == Scheme::steady)
     {

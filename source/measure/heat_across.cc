@@ -40,6 +40,7 @@ namespace ensheat
     for (const ContactFaces &faces : space.contacts)
     {
       std::vector<double> signs;
+      signs.reserve(faces.parts.size());
       for (const auto &[own, far] : faces.parts)
         signs.push_back(
             int(from.covers(own.material, own.zone) && to.covers(far.material, far.zone)) -
@@ -49,6 +50,7 @@ namespace ensheat
     }
     has_joint |= !crossings.empty();
     std::vector<LaneVector> per_volume;
+    per_volume.reserve(input.materials.size());
     for (unsigned int m = 0; m < input.materials.size(); ++m)
       per_volume.push_back(input.materials[m].power.formula.is_zero()
                                ? LaneVector(1, Lanes(0.))

@@ -195,6 +195,7 @@ namespace ensheat
       if (distance == Bounds::far)
       {
         std::vector<std::string> spans;
+        spans.reserve(space.dim);
         for (unsigned int d = 0; d < space.dim; ++d)
           spans.push_back(fmt::format("{} from {:g} to {:g}", "xyz"[d], body.low[d], body.high[d]));
         return refuse(measure,

@@ -25,6 +25,7 @@ namespace ensheat
         return;
       std::vector<ReferenceElement> straight;
       std::vector<ShapeTable> mappings;
+      mappings.reserve(extract.elements.size());
       for (const auto &element : extract.elements)
         mappings.push_back(
             straight.emplace_back(element->shape, element->degree).mapping(element->nodes));

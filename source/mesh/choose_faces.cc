@@ -20,6 +20,7 @@ namespace ensheat
                                           const MeshDescription &mesh)
     {
       std::vector<std::vector<Indices>> face_vertices;
+      face_vertices.reserve(extract.elements.size());
       for (const auto &element : extract.elements)
         face_vertices.push_back(element->face_vertices());
 

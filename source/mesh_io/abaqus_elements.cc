@@ -41,6 +41,7 @@ namespace ensheat
       std::iota(corners.begin(), corners.end(), 0);
       swap_quadrilateral_order(shape, corners.data());
       std::vector<Coordinates> points;
+      points.reserve(n_corners(shape));
       for (unsigned int c = 0; c < n_corners(shape); ++c)
         points.push_back(corner_point(shape, corners[c]));
       for (const std::vector<unsigned int> &edge : edges.at(shape))

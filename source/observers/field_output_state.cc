@@ -60,6 +60,7 @@ namespace ensheat
     const std::filesystem::path folder = input.output.directory;
     std::vector<double> is_present;
     std::error_code ignored;
+    is_present.reserve(restored_frames.size());
     for (const FrameWriter::Frame &frame : restored_frames)
       is_present.push_back(ranks.all.rank() == 0 && exists(folder / frame.file, ignored));
     ranks.all.max(is_present.data(), is_present.size());

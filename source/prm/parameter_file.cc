@@ -30,6 +30,7 @@ namespace ensheat
     std::vector<std::string> keys_of(const Section &section)
     {
       std::vector<std::string> keys;
+      keys.reserve(section.settings.size());
       for (const Setting &setting : section.settings)
         keys.push_back(setting.key);
       return keys;

@@ -71,6 +71,7 @@ namespace ensheat::page_data
              {std::pair("q05", &Spread::q05), {"q50", &Spread::q50}, {"q95", &Spread::q95}})
         {
           std::vector<double> values;
+          values.reserve(statistics.points.size());
           for (const Statistics &point : statistics.points)
             values.push_back(point.quantities[q].of(outcome).*statistic);
           entry[name] = round_for_chart(values);

@@ -59,6 +59,7 @@ namespace ensheat
   void SteppingState::save(StateWriter &writer, const StageContext &context) const
   {
     std::vector<double> times;
+    times.reserve(history.size());
     for (const TimeLevel &level : history)
       times.push_back(level.time);
     writer.file.add("stepping", times, n_smooth_steps, control.step, monitor.reported, n_steps,

@@ -51,6 +51,7 @@ namespace ensheat
     // The flows stay those of the last step.
     TimeLevel &level = state.history.front();
     std::vector<LaneVector> flows;
+    flows.reserve(level.blocks.size());
     for (const BlockState &block : level.blocks)
       flows.push_back(block.flows);
     check_current_level();

@@ -41,6 +41,7 @@ namespace ensheat
     }
 
     std::vector<Expression> factors;
+    factors.reserve(shapes.size());
     for (const Shape &shape : shapes)
       factors.push_back(shape.factor.expression);
     if (!site.has_exact_data())

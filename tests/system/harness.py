@@ -1,5 +1,6 @@
 """What the tests that run the program have in common."""
 import csv
+import fcntl
 import json
 import math
 import os
@@ -17,10 +18,33 @@ MPI_ENVIRONMENT = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
     "OMPI_MCA_mpi_yield_when_idle": "1",
 }
 
 EXPECTATION = re.compile(r"(\S+) (?:(\w+)=(\S+) )?(\S+) ([=<>]) (\S+)(?: \+- (\S+))?")
+
+
+def take_a_core():
+    """Keeps this script and its runs to a core that no other script has, if CTest asks for that.
+
+    Ranks that share cores with another test wait a time slice for each message, and take thirty
+    times as long.
+    """
+    folder = os.environ.get("ENSHEAT_CORE_LOCKS")
+    for core in sorted(os.sched_getaffinity(0)) if folder else ():
+        lock = open(Path(folder) / f"core-{core}.lock", "w")
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            lock.close()
+            continue
+        os.sched_setaffinity(0, {core})
+        return lock
+    return None
+
+
+CORE_LOCK = take_a_core()
 
 
 def case(top="", **sections):
@@ -40,6 +64,8 @@ def case(top="", **sections):
 
 def command(case, output, *arguments, ranks=None, settings=None):
     launcher = ["mpirun", "-np", str(ranks)] if ranks else []
+    if CORE_LOCK and not ranks and "--threads" not in arguments:
+        arguments += ("--threads", "2")
     overrides = [word for key, value in (settings or {}).items()
                  for word in ("--set", f"{key}={value}")]
     return [*launcher, PROGRAM, str(case), "--output", str(output), *overrides, *arguments]

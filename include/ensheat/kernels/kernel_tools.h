@@ -11,7 +11,8 @@ namespace ensheat::kernel_tools
   template <typename Entry>
   [[gnu::always_inline]] inline void prefetch_geometry(const Entry *entry)
   {
-    __builtin_prefetch(entry + 2048 / sizeof(Entry));
+    constexpr std::size_t entries_ahead = 2048 / sizeof(Entry);
+    __builtin_prefetch(entry + entries_ahead);
   }
 
   /// Turns gradients on the reference cell into weighted fluxes, point by point.
