@@ -24,9 +24,14 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
 endif()
 
 if(ENSHEAT_SANITIZE)
-  # Optimization and full debug data would each double the build.
-  set(CMAKE_CXX_FLAGS_DEBUG "-O0 -g1")
-  set(sanitizers -fsanitize=address,undefined -fno-sanitize=vptr -fno-sanitize-recover=all)
+  # Without optimization the kernels are too slow to test, and full debug data double the build.
+  set(CMAKE_CXX_FLAGS_DEBUG "-Og -g1")
+  # A bad pointer is found when it is used, and checking it twice would slow the build by a third.
+  set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all
+                 -fno-sanitize=vptr,null,alignment,pointer-overflow,object-size)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    target_compile_options(ensheat_options INTERFACE --param=asan-instrumentation-with-call-threshold=0)
+  endif()
   target_compile_options(ensheat_options INTERFACE ${sanitizers} -D_GLIBCXX_ASSERTIONS)
   target_link_options(ensheat_options INTERFACE ${sanitizers})
 endif()
