@@ -6,6 +6,7 @@
 #include <ensheat/space/piece_geometry.h>
 
 #include <cmath>
+#include <optional>
 
 namespace ensheat
 {
@@ -61,6 +62,25 @@ namespace ensheat
       return piece;
     }
 
+    /// The error of an element's usual @p integral, if the formula varies notably there. One finer
+    /// rule tells that, unless something may hide from it.
+    std::optional<double> error_of(Piece whole, const double integral)
+    {
+      const PieceMap element = map(whole);
+      const Interval range = range_in(element.inner_bounds());
+      if (!is_notable(range))
+        return std::nullopt;
+      if (!range.may_break)
+      {
+        seen = {infinity, -infinity};
+        const double finer = integrate(element).integral;
+        if (unseen_of(range.width()) == 0)
+          return std::abs(finer - integral);
+      }
+      assess(whole);
+      return std::abs(whole.integral + whole.change - integral) + whole.hidden;
+    }
+
     /// Fills in the piece's integrals and errors.
     void assess(Piece &piece)
     {
@@ -93,11 +113,8 @@ namespace ensheat
           }
         }
 
-      // Interval arithmetic overstates a smooth formula's range by about as much as it varies.
       const double width = range.width() < infinity ? range.width() : seen.magnitude();
-      const double unseen =
-          range.may_break ? blind_share * width
-                          : std::max(0., width - 3 * seen.width() - notable_variation * mean_size);
+      const double unseen = range.may_break ? blind_share * width : unseen_of(width);
       piece.hidden = *longest > 0 ? unseen * sums.measure : 0;
       if (piece.hidden > 10 * largest_change)
         piece.best_axis = longest - extents.begin();
@@ -112,6 +129,12 @@ namespace ensheat
     {
       double integral = 0, size = 0, measure = 0;
     };
+
+    /// Interval arithmetic overstates a smooth formula's range by about as much as it varies.
+    double unseen_of(const double width) const
+    {
+      return std::max(0., width - 3 * seen.width() - notable_variation * mean_size);
+    }
 
     Sums integrate(const PieceMap &piece)
     {
@@ -165,49 +188,53 @@ namespace ensheat
   void AdaptiveQuadrature::cut_elements(Integrand &f, const Goal &goal, Outcome &outcome,
                                         double &uncut_size, double &usual_integral)
   {
-    std::vector<double> heat(usual.weights.size());
-    f.evaluator.evaluate(heat.size(), usual.batch(0), heat.data());
-    f.work += heat.size();
-    std::vector<double> integrals(is_cut.size(), 0.), sizes = integrals;
+    constexpr std::size_t chunk = 32;
+    std::vector<double> heat(chunk * usual.n_points), integrals(is_cut.size(), 0.),
+        sizes = integrals;
     double totals[2] = {};
-    for (std::size_t q = 0; q < heat.size(); ++q)
+    for (std::size_t first = 0; first < is_cut.size(); first += chunk)
     {
-      integrals[q / usual.n_points] += usual.weights[q] * heat[q];
-      sizes[q / usual.n_points] += usual.weights[q] * std::abs(heat[q]);
-      totals[0] += std::isfinite(heat[q]) ? usual.weights[q] * std::abs(heat[q]) : 0;
-      totals[1] += usual.weights[q];
+      const std::size_t end = std::min(first + chunk, is_cut.size());
+      const double *weight = &usual.weights[first * usual.n_points], *value = heat.data();
+      f.evaluator.evaluate((end - first) * usual.n_points, usual.batch(first * usual.n_points),
+                           heat.data());
+      for (std::size_t e = first; e < end; ++e)
+        for (unsigned int q = 0; q < usual.n_points; ++q, ++weight, ++value)
+        {
+          integrals[e] += *weight * *value;
+          sizes[e] += *weight * std::abs(*value);
+          totals[0] += std::isfinite(*value) ? *weight * std::abs(*value) : 0;
+          totals[1] += *weight;
+        }
     }
+    f.work += usual.weights.size();
     ranks.sum(totals, 2);
     f.mean_size = totals[1] > 0 ? totals[0] / totals[1] : 0;
 
-    // Elements that follow each other lie together, so one box often clears many.
-    constexpr std::size_t chunk = 32;
-    std::vector<std::pair<Piece, double>> suspects;
+    std::vector<double> errors(is_cut.size(), 0.);
     double sums[2] = {};
+    // Elements that follow each other lie together, so one box often clears many.
     for (std::size_t first = 0; first < is_cut.size(); first += chunk)
     {
       const std::size_t end = std::min(first + chunk, is_cut.size());
       const Bounds box = box_around_elements(space, elements, first, end - first);
       const bool is_notable = f.is_notable(f.range_in(box));
       for (unsigned int e = first; e < end && is_notable; ++e)
-        if (Piece whole = {e}; !is_cut[e] && std::isfinite(sizes[e]) &&
-                               f.is_notable(f.range_in(f.map(whole).inner_bounds())))
-        {
-          f.assess(whole);
-          suspects.emplace_back(whole, std::abs(whole.integral + whole.change - integrals[e]) +
-                                           whole.hidden);
-          sums[0] += suspects.back().second;
-          ++sums[1];
-        }
+        if (!is_cut[e] && std::isfinite(sizes[e]))
+          if (const std::optional<double> error = f.error_of({e}, integrals[e]))
+          {
+            sums[0] += errors[e] = *error;
+            ++sums[1];
+          }
     }
     ranks.sum(sums, 2);
 
     const double allowed = 10 * goal.error * totals[0];
-    for (const auto &[whole, error] : suspects)
-      if (sums[0] > allowed && error > 0.1 * allowed / sums[1])
+    for (unsigned int e = 0; e < is_cut.size() && sums[0] > allowed; ++e)
+      if (errors[e] > 0.1 * allowed / sums[1])
       {
-        pieces.push_back(whole);
-        is_cut[whole.element] = true;
+        pieces.push_back({e});
+        is_cut[e] = true;
       }
     outcome.has_changed = sums[0] > allowed;
     for (std::size_t e = 0; e < is_cut.size(); ++e)
@@ -221,10 +248,9 @@ namespace ensheat
     Integrand f(*this, formula);
     Outcome outcome;
     double uncut_size = 0, usual_integral = 0;
-    const std::size_t n_earlier = pieces.size();
     cut_elements(f, goal, outcome, uncut_size, usual_integral);
-    for (std::size_t p = 0; p < n_earlier; ++p)
-      f.assess(pieces[p]);
+    for (Piece &piece : pieces)
+      f.assess(piece);
 
     // What the size of the mesh takes does not count against the goal.
     const double first_work = ranks.sum(f.work);

@@ -130,6 +130,10 @@ namespace ensheat
     const QuadratureRule &second = dim > 1 ? rule : none, &third = dim > 2 ? rule : none;
     const auto corner = [&](const unsigned int c) -> const Coordinates &
     { return ends[c % (1U << dim)]; };
+    std::size_t q = weights.size();
+    weights.resize(q + order * second.weights.size() * third.weights.size());
+    for (std::vector<double> &x : positions)
+      x.resize(weights.size());
     for (std::size_t k = 0; k < third.weights.size(); ++k)
     {
       // The slice at this height, and its derivative along the third axis.
@@ -146,16 +150,16 @@ namespace ensheat
         const Coordinates a = difference(between(slice[1], slice[3], v), from);
         const Coordinates b0 = difference(slice[2], slice[0]), b1 = difference(slice[3], slice[1]);
         const Coordinates c0 = between(rise[0], rise[2], v), c1 = between(rise[1], rise[3], v);
-        for (unsigned int i = 0; i < order; ++i)
+        for (unsigned int i = 0; i < order; ++i, ++q)
         {
           const double u = rule.points[i][0];
           const Coordinates normal = cross(a, between(b0, b1, u));
           const double measure = dim == 1   ? length(a)
                                  : dim == 2 ? length(normal)
                                             : std::abs(dot(normal, between(c0, c1, u)));
-          weights.push_back(rule.weights[i] * second.weights[j] * third.weights[k] * measure);
+          weights[q] = rule.weights[i] * second.weights[j] * third.weights[k] * measure;
           for (unsigned int d = 0; d < 3; ++d)
-            positions[d].push_back(from[d] + u * a[d]);
+            positions[d][q] = from[d] + u * a[d];
         }
       }
     }
