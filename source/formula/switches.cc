@@ -14,52 +14,9 @@ namespace ensheat
     /// Ranges of the variable, rising and apart.
     using Spans = std::vector<std::pair<double, double>>;
 
-    /// A step switches where this formula crosses a level.
-    struct Trigger
-    {
-      Expression formula;
-      Levels levels;
-    };
-
     bool varies_with_only(const Expression &f, const Variable variable)
     {
       return f.node().variables == 1U << unsigned(variable);
-    }
-
-    std::vector<Trigger> triggers_of(const Expression &f, const Variable variable)
-    {
-      const Expression::Node &node = f.node();
-      if (!varies_with_only(f, variable))
-        return {};
-      const Expression a = node.operand(0);
-      const Expression b = node.operand(1);
-      const Levels whole_numbers = {nullptr, true};
-      switch (node.operation)
-      {
-        case Operation::abs:
-        case Operation::atan2:
-          return {{a, {}}};
-        case Operation::less:
-        case Operation::min:
-        case Operation::max:
-          return {{a - b, {}}};
-        case Operation::less_equal:
-          return {{b - a, {}}};
-        case Operation::equal:
-        case Operation::not_equal:
-          return {{a - b, {}}, {b - a, {}}};
-        case Operation::floor:
-          return {{a, whole_numbers}};
-        case Operation::ceil:
-          return {{-a, whole_numbers}};
-        case Operation::mod:
-          return {{a / b, whole_numbers}};
-        case Operation::table:
-        case Operation::table_slope:
-          return {{a, {node.table.get()}}};
-        default:
-          return {};
-      }
     }
 
     void unite(Spans &spans, const Spans &more)
@@ -127,6 +84,42 @@ namespace ensheat
       return switches;
     }
   } // namespace
+
+  std::vector<Trigger> triggers_of(const Expression &f, const Variable variable)
+  {
+    const Expression::Node &node = f.node();
+    if (!varies_with_only(f, variable))
+      return {};
+    const Expression a = node.operand(0);
+    const Expression b = node.operand(1);
+    const Levels whole_numbers = {nullptr, true};
+    switch (node.operation)
+    {
+      case Operation::abs:
+      case Operation::atan2:
+        return {{a, {}}};
+      case Operation::less:
+      case Operation::min:
+      case Operation::max:
+        return {{a - b, {}}};
+      case Operation::less_equal:
+        return {{b - a, {}}};
+      case Operation::equal:
+      case Operation::not_equal:
+        return {{a - b, {}}, {b - a, {}}};
+      case Operation::floor:
+        return {{a, whole_numbers}};
+      case Operation::ceil:
+        return {{-a, whole_numbers}};
+      case Operation::mod:
+        return {{a / b, whole_numbers}};
+      case Operation::table:
+      case Operation::table_slope:
+        return {{a, {node.table.get()}}};
+      default:
+        return {};
+    }
+  }
 
   std::vector<double> find_switches(const Expression &f, const Variable variable, const double from,
                                     const double to, const double *parameters,

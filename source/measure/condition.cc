@@ -1,8 +1,23 @@
-#include <ensheat/formula/node.h>
+#include <ensheat/formula/calculus.h>
+#include <ensheat/formula/switches.h>
+#include <ensheat/formula/tape.h>
 #include <ensheat/measure/condition.h>
+
+#include <stdexcept>
 
 namespace ensheat
 {
+  Condition::Condition(const Expression &formula)
+  {
+    add(formula);
+    if (levels.size() <= most_levels)
+      return;
+    levels.clear();
+    branches.clear();
+    takes_apart = false;
+    add(formula);
+  }
+
   unsigned int Condition::add(const Branch &branch)
   {
     branches.push_back(branch);
@@ -13,6 +28,74 @@ namespace ensheat
   {
     levels.push_back(level);
     return add({Branch::Kind::level, {static_cast<unsigned int>(levels.size() - 1)}});
+  }
+
+  unsigned int Condition::add_positive(const Expression &level)
+  {
+    if (levels.size() > most_levels || branches.size() > 100 * most_levels)
+      return add_level(level);
+    if (const std::optional<double> value = level.constant())
+      return add(Expression(*value > 0 ? 1. : 0.));
+    std::optional<unsigned int> entry = takes_apart ? add_by_roots(level) : std::nullopt;
+    if (takes_apart && !entry)
+      entry = add_by_branches(level);
+    return entry ? *entry : add_level(level);
+  }
+
+  std::optional<unsigned int> Condition::add_by_roots(const Expression &level)
+  {
+    const Variable own = level.depends_on(on_temperature) ? Variable::T : Variable::first_field;
+    const Expression of_T = substitute(level, Variable::first_field, Variable::T);
+    if (level.node().variables != 1U << unsigned(own) || is_affine_in(of_T, Variable::T) ||
+        !level.parameters().empty())
+      return std::nullopt;
+    constexpr double reach = 1e7;
+    std::vector<double> roots;
+    try
+    {
+      roots = find_switches(less(0., of_T), Variable::T, -reach, reach, nullptr, most_levels);
+    }
+    catch (const std::length_error &)
+    {
+      return std::nullopt;
+    }
+    if (roots.empty())
+      return std::nullopt;
+
+    const auto side = [&](const double root, const double towards)
+    {
+      const double step = std::min(std::abs(towards - root) / 2, 1e-3 * (1 + std::abs(root)));
+      return add(
+          Expression(of_T.value({root + std::copysign(step, towards - root)}) > 0 ? 1. : 0.));
+    };
+    unsigned int entry = side(roots[0], -reach);
+    for (std::size_t k = 0; k < roots.size(); ++k)
+      entry = add({Branch::Kind::choice,
+                   {add_level(Expression(own) - roots[k]),
+                    side(roots[k], k + 1 < roots.size() ? roots[k + 1] : reach), entry}});
+    return entry;
+  }
+
+  std::optional<unsigned int> Condition::add_by_branches(const Expression &level)
+  {
+    const Tape tape(level);
+    for (const Expression &part : tape.expressions)
+    {
+      const Expression::Node &node = part.node();
+      const bool has_kink = node.operation == Operation::abs || node.operation == Operation::min ||
+                            node.operation == Operation::max;
+      // Both branches are evaluated everywhere, so the part must not guard a root or a logarithm.
+      if (!has_kink || (node.variables & ~(1U << unsigned(Variable::t))) == 0 ||
+          !is_affine_in(substitute_part(level, part, Variable::nx), Variable::nx))
+        continue;
+      const Expression a = node.operand(0),
+                       b = node.operation == Operation::abs ? -a : node.operand(1);
+      return add({Branch::Kind::choice,
+                  {add_positive(node.operation == Operation::min ? b - a : a - b),
+                   add_positive(substitute_part(level, part, a)),
+                   add_positive(substitute_part(level, part, b))}});
+    }
+    return std::nullopt;
   }
 
   unsigned int Condition::add_negation(const unsigned int entry)
@@ -26,9 +109,9 @@ namespace ensheat
     if (formula.constant() || levels.size() > most_levels)
       return add(Branch{formula.is_zero() ? Branch::Kind::never : Branch::Kind::always});
     if (node.operation == Operation::less)
-      return add_level(node.operand(1) - node.operand(0));
+      return add_positive(node.operand(1) - node.operand(0));
     if (node.operation == Operation::less_equal)
-      return add_negation(add_level(node.operand(0) - node.operand(1)));
+      return add_negation(add_positive(node.operand(0) - node.operand(1)));
     if (node.operation == Operation::if_else)
       return add({Branch::Kind::choice,
                   {add(node.operand(0)), add(node.operand(1)), add(node.operand(2))}});

@@ -55,6 +55,9 @@ namespace ensheat
         std::vector<std::vector<char>> still_holds(input.totals.size(),
                                                    std::vector<char>(members.n_members, 0));
 
+        std::vector<std::vector<char>> exceeds_unseen(n_quantities,
+                                                      std::vector<char>(members.n_members, 0));
+
         // Neighbouring runs share their cache lines.
         parallel_for(n_blocks_for(n_runs),
                      [&](const std::size_t b, const unsigned int slot)
@@ -72,6 +75,9 @@ namespace ensheat
                                run < members.n_members && n_reached[run] == times.size())
                              still_holds[i][run] =
                                  static_cast<char>(history.still_holds(input.totals[i]));
+                         for (std::size_t q = 0; q < n_quantities && run < members.n_members; ++q)
+                           exceeds_unseen[q][run] =
+                               static_cast<char>(exceeds_only_within_steps(history, rows, q, run));
                        }
                      });
 
@@ -86,6 +92,26 @@ namespace ensheat
                              members.n_members > 1
                                  ? fmt::format(" in {} of {} members", n, members.n_members)
                                  : "")});
+        for (std::size_t q = 0; q < n_quantities; ++q)
+          if (const std::size_t n =
+                  std::count(exceeds_unseen[q].begin(), exceeds_unseen[q].end(), 1);
+              n > 0)
+            warnings.push_back(
+                {input.quantities[q].where, "limit between steps",
+                 fmt::format(
+                     "In {1} of {2} members, quantity {0} exceeds its limit only between two "
+                     "steps, which is not counted. Put the limit on highest({0}) or lowest({0}).",
+                     input.quantities[q].name, n, members.n_members)});
+        for (const RunHistory &history : histories)
+          if (const Total *const total = history.too_fine)
+          {
+            warnings.push_back({total->where, "quantity too fine",
+                                fmt::format("Quantity {} has no value, as its formula switches or "
+                                            "turns more than {} times. "
+                                            "Average it over time, or lower End.",
+                                            total->name, StepPieces::most_knots)});
+            break;
+          }
         for (const RunHistory &history : histories)
           if (history.table_fault)
           {
@@ -123,6 +149,23 @@ namespace ensheat
       }
 
     private:
+      bool exceeds_only_within_steps(RunHistory &history, const Rows &rows, const std::size_t q,
+                                     const std::size_t run) const
+      {
+        const Quantity &quantity = input.quantities[q];
+        if (!quantity.limit || quantity.is_total)
+          return false;
+        const Arguments own = {0, {}, 0, members.parameters_of(run)};
+        const double low = quantity.limit->low ? quantity.limit->low->value(own) : -infinity,
+                     high = quantity.limit->high ? quantity.limit->high->value(own) : infinity;
+        const auto exceeds = [&](const double value) { return value < low || value > high; };
+        for (std::size_t row = 0; row < n_reached[run]; ++row)
+          if (exceeds(rows[row][q * members.n_runs + run]))
+            return false;
+        const auto [lowest, highest] = history.range_within_steps(q);
+        return exceeds(lowest) || exceeds(highest);
+      }
+
       void solve(RunHistory &history, const std::size_t run,
                  const std::vector<double> &drifts) const
       {

@@ -1,3 +1,4 @@
+#include <ensheat/base/adaptive_simpson.h>
 #include <ensheat/base/lane_math.h>
 #include <ensheat/formula/tape.h>
 #include <ensheat/measure/run_history.h>
@@ -21,22 +22,17 @@ namespace ensheat
     }
   } // namespace
 
-  RunHistory::Followed::Followed(const Expression &formula, const Case &input)
+  RunHistory::Followed::Followed(const Expression &formula, const Case &input,
+                                 const bool within_steps)
       : formula(formula)
   {
     for (const unsigned int symbol : formula.parameters())
       if (symbol >= input.ensemble.parameters.size())
         symbols.push_back(symbol);
-    const Tape tape(formula);
-    for (const Step &step : tape.steps)
-    {
+    for (const Step &step : Tape(formula).steps)
       has_tables |= step.table != nullptr;
-      if (step.operation == Operation::abs)
-        switches.push_back(tape.expressions[step.operands[0]]);
-      else if (is_comparison(step.operation) || step.operation == Operation::min ||
-               step.operation == Operation::max)
-        switches.push_back(tape.expressions[step.operands[0]] - tape.expressions[step.operands[1]]);
-    }
+    if (within_steps)
+      cutter.emplace(formula, input.ensemble.parameters.size(), input.n_symbols());
   }
 
   RunHistory::RunHistory(const Case &input, const std::vector<double> &times)
@@ -46,9 +42,12 @@ namespace ensheat
       , loaded(input.n_symbols())
   {
     for (const Quantity &quantity : input.quantities)
-      quantities.emplace_back(quantity.formula, input);
+      quantities.emplace_back(quantity.formula, input, quantity.limit && !quantity.is_total);
     for (const Total &total : input.totals)
-      totals.emplace_back(Followed(total.argument, input), Followed(total.time, input));
+      totals.emplace_back(
+          Followed(total.argument, input,
+                   total.kind != Total::Kind::at && total.kind != Total::Kind::rate),
+          Followed(total.time, input));
     for (std::size_t symbol = input.ensemble.parameters.size(); symbol < columns.size(); ++symbol)
       columns[symbol].resize(times.size());
   }
@@ -60,7 +59,13 @@ namespace ensheat
     for (std::size_t i = 0; n_rows > 0 && i < totals.size(); ++i)
     {
       const Total &total = input.totals[i];
-      const auto &[argument, time] = totals[i];
+      auto &[argument, time] = totals[i];
+      if (argument.cutter && !argument.cutter->start_run(parameters, times.back()))
+      {
+        too_fine = too_fine ? too_fine : &total;
+        std::fill(columns[total.symbol].begin(), columns[total.symbol].end(), no_value);
+        continue;
+      }
       switch (total.kind)
       {
         case Total::Kind::first_time:
@@ -173,31 +178,57 @@ namespace ensheat
     return latest;
   }
 
-  const std::vector<double> &RunHistory::pieces(const Followed &f, const std::size_t row)
+  const std::vector<double> &RunHistory::pieces(Followed &f, const std::size_t row)
   {
-    constexpr unsigned int n_bisections = 50;
-    shares = {0, 1};
-    for (const Expression &level : f.switches)
-    {
-      const auto sign_at = [&](const double s)
-      {
-        load(f, {row, s});
-        const double value = level.value({0, {}, time_at({row, s}), loaded.data()});
-        return (value > 0) - (value < 0);
-      };
-      const int first = sign_at(0);
-      if (first * sign_at(1) >= 0)
-        continue;
-      double low = 0, high = 1;
-      for (unsigned int i = 0; i < n_bisections; ++i)
-        (sign_at((low + high) / 2) == first ? low : high) = (low + high) / 2;
-      shares.push_back(high);
-    }
-    std::sort(shares.begin(), shares.end());
+    const double from = times[row - 1], to = times[row];
+    for (const unsigned int symbol : f.symbols)
+      f.cutter->set_line(symbol, columns[symbol][row - 1], columns[symbol][row]);
+    shares = f.cutter->cut(from, to);
+    // An event jumps from infinity to its time when it comes.
+    for (const unsigned int symbol : f.symbols)
+      if (const double time = columns[symbol][row];
+          columns[symbol][row - 1] == infinity && time > from && time < to)
+        shares.insert(std::lower_bound(shares.begin(), shares.end(), time), time);
+    for (double &share : shares)
+      share = (share - from) / (to - from);
     return shares;
   }
 
-  void RunHistory::follow_event(const Total &total, const Followed &condition)
+  double RunHistory::hair_of(const std::size_t row) const
+  {
+    return StepPieces::hair * times[row] / (times[row] - times[row - 1]);
+  }
+
+  std::pair<double, double> RunHistory::range_at_cuts(Followed &f, const Instant first)
+  {
+    std::pair<double, double> range(no_value, no_value);
+    if (first.row == 0)
+      return range;
+    const std::vector<double> &ends = pieces(f, first.row);
+    for (std::size_t k = 1; k + 1 < ends.size(); ++k)
+      for (const double side : {-1, 1})
+        if (const double s = ends[k] + side * hair_of(first.row); s > first.s && s < 1)
+        {
+          const double found = value(f, {first.row, s});
+          range = {std::fmin(range.first, found), std::fmax(range.second, found)};
+        }
+    return range;
+  }
+
+  std::pair<double, double> RunHistory::range_within_steps(const std::size_t q)
+  {
+    std::pair<double, double> range(no_value, no_value);
+    Followed &f = quantities[q];
+    if (f.cutter->start_run(loaded.data(), times.back()))
+      for (std::size_t row = 1; row < n_rows; ++row)
+      {
+        const auto [low, high] = range_at_cuts(f, {row, 0});
+        range = {std::fmin(range.first, low), std::fmax(range.second, high)};
+      }
+    return range;
+  }
+
+  void RunHistory::follow_event(const Total &total, Followed &condition)
   {
     const bool is_first = total.kind == Total::Kind::first_time;
     double event = is_first ? infinity : no_value;
@@ -217,13 +248,18 @@ namespace ensheat
     }
   }
 
-  void RunHistory::follow_extreme(const Total &total, const Followed &f, const Followed &from)
+  void RunHistory::follow_extreme(const Total &total, Followed &f, const Followed &from)
   {
     const auto better = [&](const double a, const double b)
     { return total.kind == Total::Kind::highest ? std::fmax(a, b) : std::fmin(a, b); };
+    const auto to_end_of_step = [&](const Instant first)
+    {
+      const auto [low, high] = range_at_cuts(f, first);
+      return better(better(low, high), value(f, {first.row}));
+    };
     std::vector<double> values(n_rows);
     for (std::size_t row = 0; row < n_rows; ++row)
-      values[row] = value(f, {row});
+      values[row] = to_end_of_step({row, 0});
 
     // The time from which to look may itself change, as in t - hour.
     double start = no_value, extreme = no_value;
@@ -238,8 +274,8 @@ namespace ensheat
       {
         start = wanted;
         const Instant first = instant_at(start);
-        extreme = value(f, first);
-        next = first.row;
+        extreme = better(value(f, first), to_end_of_step(first));
+        next = first.row + 1;
       }
       for (; next <= row; ++next)
         extreme = better(extreme, values[next]);
@@ -247,18 +283,20 @@ namespace ensheat
     }
   }
 
-  void RunHistory::follow_integral(const Total &total, const Followed &f)
+  void RunHistory::follow_integral(const Total &total, Followed &f)
   {
-    constexpr std::array<double, 2> gauss_points = {0.21132486540518712, 0.78867513459481288};
     double sum = columns[total.symbol][0] = 0;
     for (std::size_t row = 1; row < n_rows; ++row)
     {
       const std::vector<double> &ends = pieces(f, row);
+      const auto at = [&](const double s) { return value(f, {row, s}, true); };
       for (std::size_t k = 1; k < ends.size(); ++k)
         if (const double width = ends[k] - ends[k - 1]; width > 0)
-          for (const double point : gauss_points)
-            sum += 0.5 * width * (times[row] - times[row - 1]) *
-                   value(f, {row, ends[k - 1] + point * width}, true);
+          sum += (times[row] - times[row - 1]) *
+                 (f.cutter->is_straight || width < 4 * hair_of(row)
+                      ? width * at(ends[k - 1] + width / 2)
+                      : adaptive_simpson(at, ends[k - 1], ends[k],
+                                         std::max(hair_of(row), 1e-9 * width)));
       columns[total.symbol][row] = sum;
     }
   }

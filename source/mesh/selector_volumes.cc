@@ -82,6 +82,22 @@ namespace ensheat
     };
   } // namespace
 
+  Warnings idle_material_warnings(const Discretization &space, const Case &input,
+                                  const Communicator &mesh_ranks)
+  {
+    std::vector<double> n_cells(input.materials.size(), 0.);
+    for (const CellGroup &cells : space.groups)
+      n_cells[cells.material] += cells.size();
+    mesh_ranks.sum(n_cells.data(), n_cells.size());
+    for (std::size_t m = 0; m < n_cells.size() && !space.is_partial; ++m)
+      if (const SourceLocation &where = input.materials[m].where;
+          n_cells[m] == 0 && where.line == 0)
+        return {{where, "idle material",
+                 "This makes a Material with no name, which gets no cell and so has no effect. "
+                 "To change another, give its name, as in \"Material steel/Conductivity=50\"."}};
+    return {};
+  }
+
   Warnings selector_volume_warnings(const Discretization &space, const Case &input,
                                     const Communicator &mesh_ranks)
   {

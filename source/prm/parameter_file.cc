@@ -256,6 +256,13 @@ namespace ensheat
                                    in_quotes(entry->key), first->second));
       }
 
+      bool is_parameter(const std::string &key) const
+      {
+        const auto found = subsection_indices.find(identity(*find_section("Parameters"), ""));
+        return found != subsection_indices.end() && origins.count({found->second, key}) > 0 &&
+               result.subsections[0].section->find(key) == nullptr;
+      }
+
       void apply_override(const std::string &argument)
       {
         const std::string text = decode_text(argument, "--set");
@@ -269,6 +276,8 @@ namespace ensheat
         const Target subsection = top_level ? 0 : open(trim(name.substr(0, slash)), where, true);
         if (!subsection)
           return;
+        if (const std::string key(trim(name)); top_level && is_parameter(key))
+          return fault(where, fmt::format("{0} is a parameter. Write Parameters/{0}.", key));
         if (auto entry =
                 make_entry(*subsection, name.substr(slash + 1), text.substr(equals + 1), where))
         {

@@ -45,8 +45,9 @@ namespace ensheat
     setup_system();
     n_starting_cells = space.n_global_cells;
     mesh_warnings = selector_volume_warnings(space, input, ranks.mesh);
-    for (Warning &warning : contact_warnings(input, assignment, space))
-      mesh_warnings.push_back(std::move(warning));
+    for (const Warnings &more : {idle_material_warnings(space, input, ranks.mesh),
+                                 contact_warnings(input, assignment, space)})
+      mesh_warnings.insert(mesh_warnings.end(), more.begin(), more.end());
 
     // A quantity must make sense on the whole body, though it may have no value on a part.
     if (input.adds_material()) [[maybe_unused]]

@@ -184,7 +184,7 @@ namespace ensheat
     const MeshDescription &mesh = *resolution.mesh;
     const TimeSettings &time = resolution.time;
     std::tie(n_cells, n_dofs) = count_mesh(resolution, input.mesh.degree);
-    count_is_exact = n_adapted_cells == 0 &&
+    count_is_exact = n_adapted_cells == 0 && input.contacts.empty() &&
                      (mesh.box || has_unknowns_at_vertices(resolution, input.mesh.degree));
     const bool adaptive = input.adaptivity.levels > 0;
     if (adaptive && n_adapted_cells > n_cells)

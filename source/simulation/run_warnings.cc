@@ -123,8 +123,8 @@ namespace ensheat
         {{},
          "time error",
          fmt::format("The errors of the steps have added up to about {:.2g} at t = {:.6g}, which "
-                     "is more than the Tolerance of {:g}. "
-                     "They grow where heating feeds itself or a surface rewets. For an error of "
+                     "is more than the Tolerance of {:g}. They grow at a melting front, or where "
+                     "heating feeds itself or a surface rewets. For an error of "
                      "{:g}, set the Tolerance to about {:.1g}.",
                      peak, peak_time, tolerance, tolerance, 0.5 * tolerance * tolerance / peak)}};
   }

@@ -58,6 +58,51 @@ class Totals(AnswerTest):
             with self.subTest(formula):
                 self.assert_finals(result, f"q{i}", values, 1e-3)
 
+    def test_what_happens_within_a_step_counts(self):
+        # T = g t, so that steps of any length are exact.
+        ramp = case("Initial temperature = 0", Mesh="Size = 1, 1; Cells = 1, 1",
+                    Parameters="g = values(0.5, 1, 2)", Time="End = 1000; Step = 500",
+                    Material="Conductivity = 1; Heat source = g", Quantities="a = average()",
+                    Table_hump="Values = 0: 0, 30: 0, 31: 10, 32: 0, 9000: 0",
+                    Table_price="Values = 0: 1, 4: 1, 4: 3, 7: 3, 7: 1, 10: 1")
+        g, wave = RATES, 2 * math.pi / 10
+        expected = {
+            "time_integral(mod(t, 10) > 4 && mod(t, 10) < 7)": 300,
+            "time_integral(mod(t, 10) < g)": 100 * g,
+            "time_integral(a * price(mod(t, 10)))": g * (5e5 + 6 * (49500 + 550)),
+            "time_integral(hump(t))": 10,
+            "time_integral(hump(a))": 10 / g,
+            "time_integral(a * sin(2 * pi * t / 10)^2)": g * 1000**2 / 4,
+            "time_integral(sin(2 * pi * t / 10) > 0.5)": 1000 / 3,
+            "time_integral(abs(a - 300) < 5)": 10 / g,
+            "time_integral((a - 300)^2 < 25)": 10 / g,
+            "time_integral(mod(a, 10) < 1)": 100,
+            "time_integral(exp(-(a - 300)^2))": math.sqrt(math.pi) / g,
+            "time_integral(exp(a / 20))": 20 * np.expm1(50 * g) / g,
+            "time_integral((3 * a) / (7 * a))": 3000 / 7,
+            "time_integral(t > first_time(a > 100) && t < first_time(a > 110))": 10 / g,
+            "first_time(abs(a - 400) < 2)": 398 / g,
+            "last_time(hump(a) > 5)": 31.5 / g,
+            "first_time(a > 100 && mod(t, 70) > 69)": np.array([209, 139, 69]),
+            "highest(hump(t))": 10,
+            "highest(hump(t), 31.5)": 5,
+            "highest(if(t < 500, a, 0))": 500 * g,
+            "highest(a * (400 - a))": 40000,
+            "lowest(abs(a - 300) + 1)": 1,
+            "lowest(a / 10 - 5 * sin(2 * pi * t / 10))":
+                g / 10 * np.arccos(g / 50 / wave) / wave - 5 * np.sqrt(1 - (g / 50 / wave)**2)}
+        result = self.run_case(ramp, settings={
+            f"Quantities/q{i}": formula for i, formula in enumerate(expected)})
+        self.assertEqual(result.stderr, "")
+        for i, (formula, values) in enumerate(expected.items()):
+            with self.subTest(formula):
+                self.assert_finals(result, f"q{i}", values * np.ones(3), 1e-5)
+
+        result = self.run_case(ramp, settings={
+            **quantities(b="g * hump(t)", fine="time_integral(mod(t, 1e-4))"), "Limits/b": 7})
+        self.assertIn("In 2 of 3 members, quantity b exceeds its limit only between", result.stderr)
+        self.assertIn("fine has no value", result.stderr)
+
     def test_crossings_are_of_second_order(self):
         errors = [np.abs(self.run_case(COOLING, settings={
             "Time/Step": step, **quantities(q="first_time(body < 500)")
@@ -200,6 +245,23 @@ class Shapes(AnswerTest):
                     self.assertAlmostEqual(
                         result.final("shell") / (result.final("ball") - result.final("core")), 1,
                         delta=0.03)
+
+    def test_a_band_between_two_nodes(self):
+        # T = 100 x.
+        bands = ("abs(T - 37) < 5", "abs(T - middle) <= 5", "(T - 37)^2 < 25", "hump(T_peak) > 1",
+                 "min(T - 32, 42 - T) > 0", "max(abs(x - 0.37), 0.01) < 0.05",
+                 "abs(T - middle) < 5 && T > sqrt(abs(y - 0.5))")
+        for element in ELEMENTS:
+            result = self.run_case(case(
+                "Initial temperature = 100 * x", Mesh="Size = 1, 1; Cells = 4, 2",
+                Parameters="middle = values(37, 49)", Material="Conductivity = 1e-12",
+                Table_hump="Values = -1: 0, 27: 0, 37: 2, 47: 0, 101: 0", Time="End = 1; Step = 1",
+                Quantities="; ".join(f"v{i} = volume({band}); e{i} = extent(x, {band})"
+                                     for i, band in enumerate(bands))), settings=element)
+            for i, band in enumerate(bands):
+                with self.subTest(band, **element):
+                    self.assert_finals(result, f"v{i}", [0.1, 0.1], 1e-6)
+                    self.assert_finals(result, f"e{i}", [0.1, 0.1], 1e-6)
 
     def test_the_zone_that_was_hot_outlasts_coarsening(self):
         # A seam of width s peaks at 3000 s / (y sqrt(e)) at the distance y.

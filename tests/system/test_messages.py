@@ -20,6 +20,19 @@ BEAM = case(
     Output=None)
 
 
+class Overrides(ProgramTest):
+    def test_one_that_misses_its_material_is_named(self):
+        named = PLATE.replace("Material\n", "Material steel\nset Where = x < 1\n")
+        for text, warns in ((named, True), (PLATE, False)):
+            result = self.run_case(text, settings={"Material/Conductivity": 5})
+            self.assertEqual("has no effect" in result.stderr, warns)
+
+    def test_a_bare_parameter_is_shown_its_subsection(self):
+        result = self.run_case(PLATE + case(Parameters="k = 1", Output=None), settings={"k": 2},
+                               code=2)
+        self.assertIn("Write Parameters/k.", result.stderr)
+
+
 class Lasers(ProgramTest):
     def warns(self, position, **more):
         settings = {f"Laser beam/{key}": value for key, value in more.items()}

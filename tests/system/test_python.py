@@ -62,6 +62,13 @@ class Module(ProgramTest):
         self.assertEqual(len(slope), 64)
         np.testing.assert_array_equal(result.members["k"], 2)
 
+    def test_samples_take_the_place_of_a_swept_key(self):
+        simulation = ensheat.Simulation(text=BAR, set={"Sweep/k": (1, 2), "Sweep/q": (3, 4, 5)})
+        result = simulation.solve({"q": [6, 7]})
+        np.testing.assert_array_equal(result.members["k"], [1, 1, 2, 2])
+        np.testing.assert_array_equal(result.members["q"], [6, 7, 6, 7])
+        np.testing.assert_allclose(result.members["end.final"], [12, 14, 6, 7])
+
     def test_studies_and_result_files(self):
         result = ensheat.run(text=BAR + case(Measurement_end="Value = 2.2; Error = 0.01",
                                              Output=None), output=self.scratch / "out")
@@ -87,7 +94,8 @@ class Module(ProgramTest):
                           set={"Mesh/Cells": (30000, 30000)})
         simulation = ensheat.Simulation(text=BAR)
         for samples in ({"kk": 1}, {"k": []}, {"k": [[1]]}, {"k": [np.nan]}, {"k": "a"}, {"k": 1j},
-                        {"k": [1, 2], "q": [1, 2, 3]}):
+                        {"k": [1, 2], "q": [1, 2, 3]}, np.ones((2, 2)),
+                        {"k": np.ma.array([1., 2.], mask=[False, True])}):
             self.assertRaises(ensheat.InputError, simulation.solve, samples)
         self.assertAlmostEqual(simulation.solve({"q": 3}).members["end.final"][0], 3)
 

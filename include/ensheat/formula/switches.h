@@ -1,9 +1,20 @@
 #pragma once
 
+#include <ensheat/formula/crossings.h>
 #include <ensheat/formula/expression.h>
 
 namespace ensheat
 {
+  /// An operation switches where this formula crosses a level.
+  struct Trigger
+  {
+    Expression formula;
+    Levels levels;
+  };
+
+  /// Those of f's last operation, if f depends on @p variable and the member alone.
+  std::vector<Trigger> triggers_of(const Expression &f, Variable variable);
+
   /// The values of @p variable (t or T) strictly between @p from and @p to at which f jumps or
   /// kinks, rising and to a few units of rounding: comparisons, min, max, abs, floor, ceil, mod,
   /// heaviside and knots of tables, whose arguments depend on that variable and the member alone.

@@ -17,7 +17,7 @@ namespace ensheat
     /// For each level, the lanes in which it is positive.
     using Signs = std::array<LaneBits, most_levels>;
 
-    explicit Condition(const Expression &formula) { add(formula); }
+    explicit Condition(const Expression &formula);
 
     /// The lanes in which it holds.
     LaneBits holds(const Signs &signs) const { return holds(branches.size() - 1, signs); }
@@ -51,10 +51,17 @@ namespace ensheat
     unsigned int add(const Expression &formula);
     unsigned int add(const Branch &branch);
     unsigned int add_level(const Expression &level);
+
+    /// Where @p level is positive. Interpolation would miss a band that lies between two nodes, so
+    /// a level with a kink, or a curved one of the temperature alone, is taken apart.
+    unsigned int add_positive(const Expression &level);
+    std::optional<unsigned int> add_by_roots(const Expression &level);
+    std::optional<unsigned int> add_by_branches(const Expression &level);
     unsigned int add_negation(unsigned int entry);
     LaneBits holds(unsigned int entry, const Signs &signs) const;
 
     std::vector<Branch> branches;
+    bool takes_apart = true;
   };
 
   // Each cut edge splits the simplex in two, until no level cuts any piece.

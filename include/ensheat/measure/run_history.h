@@ -1,5 +1,6 @@
 #pragma once
 
+#include <ensheat/measure/step_pieces.h>
 #include <ensheat/model/case.h>
 
 namespace ensheat
@@ -27,22 +28,28 @@ namespace ensheat
     /// Whether the condition of this last_time holds to the end.
     bool still_holds(const Total &total);
 
+    /// The lowest and the highest value within the steps of a quantity that has a limit and is no
+    /// total. They are NaN if it passes straight from each time to the next.
+    std::pair<double, double> range_within_steps(std::size_t q);
+
     /// The first table that a formula has left, in words.
     std::optional<std::string> table_fault;
 
+    /// The first total whose formula switches too often to be followed.
+    const Total *too_fine = nullptr;
+
   private:
-    /// A formula, with what is needed to follow it through a step.
+    /// A formula, with what is needed to follow it.
     struct Followed
     {
-      Followed(const Expression &formula, const Case &input);
+      Followed(const Expression &formula, const Case &input, bool within_steps = false);
 
       Expression formula;
 
       /// Those of measures and totals.
       std::vector<unsigned int> symbols;
 
-      /// Where one of these changes its sign, the formula jumps or has a kink.
-      std::vector<Expression> switches;
+      std::optional<StepPieces> cutter;
       bool has_tables = false;
     };
 
@@ -54,17 +61,23 @@ namespace ensheat
     };
 
     double time_at(Instant instant) const;
+    /// The share of a step that is sure to lead past a jump.
+    double hair_of(std::size_t row) const;
     Instant instant_at(double time) const;
     void load(const Followed &f, Instant instant, bool books_heat = false);
     double value(const Followed &f, Instant instant, bool books_heat = false);
     double value_with_missing_events(const Followed &f, double time);
 
     /// From 0 to 1: the shares of a step between which the formula is smooth.
-    const std::vector<double> &pieces(const Followed &f, std::size_t row);
+    const std::vector<double> &pieces(Followed &f, std::size_t row);
 
-    void follow_event(const Total &total, const Followed &condition);
-    void follow_extreme(const Total &total, const Followed &f, const Followed &from);
-    void follow_integral(const Total &total, const Followed &f);
+    /// The lowest and the highest value on either side of the cuts, from an instant to the end of
+    /// its step.
+    std::pair<double, double> range_at_cuts(Followed &f, Instant first);
+
+    void follow_event(const Total &total, Followed &condition);
+    void follow_extreme(const Total &total, Followed &f, const Followed &from);
+    void follow_integral(const Total &total, Followed &f);
     void follow_earlier_value(const Total &total, const Followed &f, const Followed &time);
     void follow_rate(const Total &total, const Followed &f);
 

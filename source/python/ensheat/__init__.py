@@ -61,6 +61,7 @@ class Simulation:
 
     case: a parameter file; or give its content as text, whose paths start in the working folder.
     set: overrides like those of --set, such as {"Time/End": 60, "Mesh/Cells": (20, 10)}.
+        None removes a key.
     threads: how many to use; by default, all cores.
 
     Raises InputError.
@@ -90,7 +91,7 @@ class Simulation:
 
     def _solve(self, samples: Optional[Mapping[str, ArrayLike]],
                output: Optional[FilePath]) -> Result:
-        found = self._session.solve(_columns(samples or {}),
+        found = self._session.solve(_columns({} if samples is None else samples),
                                     None if output is None else _encode(output))
         for message in found["messages"]:
             text = message.decode(errors="replace").strip().removeprefix("Warning: ")
@@ -126,6 +127,8 @@ def _encode(path: FilePath) -> bytes:
 
 
 def _spell(value: object) -> str:
+    if value is None:
+        return ""
     if isinstance(value, (np.ndarray, np.generic)):
         value = value.tolist()
     if isinstance(value, (list, tuple, range)):
@@ -134,16 +137,22 @@ def _spell(value: object) -> str:
 
 
 def _columns(samples: Mapping[str, ArrayLike]) -> dict[str, NDArray[np.float64]]:
+    if not hasattr(samples, "items"):
+        raise InputError("The samples need their parameters' names, as in "
+                         '{"k": design[:, 0], "h": design[:, 1]}.')
     columns = {}
     for name, values in samples.items():
         try:
             columns[name] = column = np.asarray(values).astype(np.float64, casting="same_kind")
         except (TypeError, ValueError):
             raise InputError(f"The samples of {name!r} are not real numbers.") from None
-        if (column.ndim > 1 or column.size == 0 or not np.isfinite(column).all()
-                or np.any(getattr(values, "mask", False))):
-            raise InputError(f"The samples of {name!r} must be finite, and either one number or "
-                             f"a list with one for each member. Their shape is {column.shape}.")
+        if column.ndim > 1 or column.size == 0:
+            raise InputError(f"The samples of {name!r} must be one number, or a list with one for "
+                             f"each member. Their shape is {column.shape}.")
+        lacking = np.flatnonzero(~np.isfinite(column) | np.ma.getmask(values))
+        if lacking.size > 0:
+            raise InputError(f"The samples of {name!r} must be finite, and that at index "
+                             f"{lacking[0]} is not.")
     sizes = {name: column.size for name, column in columns.items() if column.ndim == 1}
     n_members = max(sizes.values(), default=1)
     if any(size != n_members for size in sizes.values()):
