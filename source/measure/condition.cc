@@ -59,20 +59,37 @@ namespace ensheat
     {
       return std::nullopt;
     }
-    if (roots.empty())
-      return std::nullopt;
+    const auto at = [&](const double T) { return of_T.value({T}); };
+    // The edge of a formula's domain is no root.
+    for (std::size_t k = 0; k <= roots.size(); ++k)
+    {
+      const double low = k == 0 ? -reach : roots[k - 1],
+                   high = k == roots.size() ? reach : roots[k];
+      if (roots.empty() || std::isnan(at((low + high) / 2)))
+        return std::nullopt;
+    }
 
-    const auto side = [&](const double root, const double towards)
+    const auto holds_beside = [&](const double root, const double towards)
     {
       const double step = std::min(std::abs(towards - root) / 2, 1e-3 * (1 + std::abs(root)));
-      return add(
-          Expression(of_T.value({root + std::copysign(step, towards - root)}) > 0 ? 1. : 0.));
+      return at(root + std::copysign(step, towards - root)) > 0;
     };
-    unsigned int entry = side(roots[0], -reach);
+    const auto constant = [this](const bool holds) { return add(Expression(holds ? 1. : 0.)); };
+    bool below = holds_beside(roots[0], -reach);
+    unsigned int entry = constant(below);
     for (std::size_t k = 0; k < roots.size(); ++k)
-      entry = add({Branch::Kind::choice,
-                   {add_level(Expression(own) - roots[k]),
-                    side(roots[k], k + 1 < roots.size() ? roots[k + 1] : reach), entry}});
+    {
+      // A body may be at a root throughout, as at its initial temperature.
+      const bool on = at(roots[k]) > 0,
+                 above = holds_beside(roots[k], k + 1 < roots.size() ? roots[k + 1] : reach);
+      if (on != below)
+        entry = add(
+            {Branch::Kind::choice, {add_level(roots[k] - Expression(own)), entry, constant(on)}});
+      if (on != above)
+        entry = add({Branch::Kind::choice,
+                     {add_level(Expression(own) - roots[k]), constant(above), entry}});
+      below = above;
+    }
     return entry;
   }
 
@@ -85,6 +102,7 @@ namespace ensheat
       const bool has_kink = node.operation == Operation::abs || node.operation == Operation::min ||
                             node.operation == Operation::max;
       // Both branches are evaluated everywhere, so the part must not guard a root or a logarithm.
+      // No condition holds the normal, which stands in for the part.
       if (!has_kink || (node.variables & ~(1U << unsigned(Variable::t))) == 0 ||
           !is_affine_in(substitute_part(level, part, Variable::nx), Variable::nx))
         continue;

@@ -15,6 +15,7 @@
 #include <fmt/ranges.h>
 
 #include <numeric>
+#include <set>
 
 namespace ensheat
 {
@@ -207,10 +208,52 @@ namespace ensheat
       const double owner = ranks.min<double>(is_nearest ? ranks.rank() : ranks.size());
       if (measure.kind == Measure::Kind::gradient)
         return gradient(owner == ranks.rank() ? place : std::nullopt);
+      if (!input.contacts.empty())
+        warn_if_on_contact(measure);
       if (!place || owner != ranks.rank())
         return weighted_sum({});
       return weighted_sum({{place->nodes, place->nodes + place->element->n_nodes()},
                            place->element->shapes({place->reference}).values});
+    }
+
+    /// The cells around such a point do not all share a node.
+    void warn_if_on_contact(const Measure &measure)
+    {
+      const double offset = 1e-8 * body.longest_side();
+      const std::vector<Coordinates> around = points_around(measure.point, offset);
+      std::vector<std::set<unsigned int>> bearers;
+      for (const std::optional<CellPoint> &near : locate(space, around, 0.01 * offset))
+        if (near && near->distance < 0.1 * offset)
+        {
+          const std::vector<double> weights = near->element->shapes({near->reference}).values;
+          std::set<unsigned int> &nodes = bearers.emplace_back();
+          for (std::size_t i = 0; i < weights.size(); ++i)
+            if (std::abs(weights[i]) > 1e-2)
+              space.for_parents(near->nodes[i],
+                                [&](const unsigned int parent, double) { nodes.insert(parent); });
+        }
+      const auto is_apart = [&](const std::set<unsigned int> &nodes)
+      {
+        return std::none_of(nodes.begin(), nodes.end(),
+                            [&](const unsigned int node) { return bearers[0].count(node) > 0; });
+      };
+      if (ranks.max<double>(std::any_of(bearers.begin(), bearers.end(), is_apart)) > 0)
+        warnings.push_back({measure.where, "probe on contact",
+                            fmt::format("Quantity {} = {} lies on a contact, which has two "
+                                        "temperatures, and may take either. "
+                                        "Move it a little to one side.",
+                                        measure.name, measure.definition)});
+    }
+
+    /// One in each direction, slanted to miss the diagonals of a regular mesh.
+    std::vector<Coordinates> points_around(const Coordinates &centre, const double distance) const
+    {
+      constexpr Coordinates slant = {1, 0.83, 0.71};
+      std::vector<Coordinates> around(1U << space.dim);
+      for (unsigned int corner = 0; corner < around.size(); ++corner)
+        for (unsigned int d = 0; d < space.dim; ++d)
+          around[corner][d] = centre[d] + (corner >> d & 1U ? 1 : -1) * slant[d] * distance;
+      return around;
     }
 
     /// On a face or at a node, it takes the mean of the cells that meet there. Only the rank
@@ -235,13 +278,8 @@ namespace ensheat
       }
       ranks.sum(centre.data(), centre.size());
 
-      // Slanted, to miss the diagonals of a regular mesh.
-      constexpr Coordinates slant = {1, 0.83, 0.71};
-      std::vector<Coordinates> around(1U << space.dim);
-      for (unsigned int corner = 0; corner < around.size(); ++corner)
-        for (unsigned int d = 0; d < space.dim; ++d)
-          around[corner][d] = centre[d] + (corner >> d & 1U ? 1 : -1) * slant[d] * centre[3];
-
+      const std::vector<Coordinates> around =
+          points_around({centre[0], centre[1], centre[2]}, centre[3]);
       std::vector<CellSamples> points;
       for (const std::optional<CellPoint> &near : locate(space, around, 0.01 * centre[3]))
         if (near && near->distance < 0.1 * centre[3])

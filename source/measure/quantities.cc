@@ -188,6 +188,50 @@ namespace ensheat
     };
   } // namespace
 
+  Warnings unresolved_crossings(const Case &input, const Members &members, const Rows &measures,
+                                const std::vector<double> &times, const std::vector<double> &breaks)
+  {
+    // The step after a break starts from the flow before it. The next two show where it should.
+    const auto is_unresolved = [&](const std::size_t column)
+    {
+      const auto flow = [&](const std::size_t row) { return measures[row][column]; };
+      const auto step = [&](const std::size_t row) { return times[row] - times[row - 1]; };
+      double gross = 0, doubt = 0;
+      for (std::size_t row = 1; row < times.size(); ++row)
+      {
+        gross += step(row) * std::abs(flow(row) + flow(row - 1)) / 2;
+        if (row + 1 < times.size() &&
+            std::binary_search(breaks.begin(), breaks.end(), times[row - 1]))
+          doubt += step(row) / 2 *
+                   std::abs(flow(row - 1) - flow(row) +
+                            (flow(row + 1) - flow(row)) * step(row) / step(row + 1));
+      }
+      constexpr double notable_share = 0.03;
+      return doubt > notable_share * gross;
+    };
+    Warnings warnings;
+    for (const Total &total : input.totals)
+    {
+      std::size_t n = 0;
+      for (const unsigned int symbol : total.argument.parameters())
+        if (const Measure *const flow = input.measure_in(symbol);
+            flow && flow->kind == Measure::Kind::heat_across &&
+            total.kind == Total::Kind::time_integral)
+          for (std::size_t run = 0; run < members.n_members; ++run)
+            n += is_unresolved((flow - input.measures.data()) * members.n_runs + run);
+      if (n > 0)
+        warnings.push_back(
+            {total.where, "unresolved crossing",
+             fmt::format("Quantity {} integrates a heat_across that jumps too fast for the steps, "
+                         "and may be wrong by "
+                         "several percent or more. {}.",
+                         total.name,
+                         input.time.tolerance ? "Lower the Tolerance"
+                                              : "Shorten the Step, or set a Tolerance")});
+    }
+    return warnings;
+  }
+
   Warnings limits_beyond_end(const Case &input, const Members &members, const RunRecord &record)
   {
     Warnings warnings;
@@ -218,7 +262,7 @@ namespace ensheat
       if (n_open > 0)
         warnings.push_back(
             {quantity.where, "limit beyond the end",
-             fmt::format("The limit of {} lies beyond the End of the run. In {} of {} members its "
+             fmt::format("The run ends too early to judge the limit of {}. In {} of {} members its "
                          "event has not come, and counts as later than the limit, though it may "
                          "come before. Raise Time/End.",
                          quantity.name, n_open, members.n_members)});

@@ -205,9 +205,11 @@ namespace ensheat
     if (first.row == 0)
       return range;
     const std::vector<double> &ends = pieces(f, first.row);
+    // Right after a jump at the start of a step, a measure still has its value from before.
     for (std::size_t k = 1; k + 1 < ends.size(); ++k)
       for (const double side : {-1, 1})
-        if (const double s = ends[k] + side * hair_of(first.row); s > first.s && s < 1)
+        if (const double s = ends[k] + side * hair_of(first.row);
+            s > first.s && s < 1 && (ends[k] > 0 || f.symbols.empty()))
         {
           const double found = value(f, {first.row, s});
           range = {std::fmin(range.first, found), std::fmax(range.second, found)};
@@ -219,7 +221,9 @@ namespace ensheat
   {
     std::pair<double, double> range(no_value, no_value);
     Followed &f = quantities[q];
-    if (f.cutter->start_run(loaded.data(), times.back()))
+    // More knots are not worth a warning, and the steps sample so many waves well.
+    constexpr std::size_t most_knots = 20'000;
+    if (f.cutter->start_run(loaded.data(), times.back(), most_knots))
       for (std::size_t row = 1; row < n_rows; ++row)
       {
         const auto [low, high] = range_at_cuts(f, {row, 0});

@@ -26,31 +26,43 @@ namespace ensheat
       return to;
     }
 
-    /// Between two knots the part is smooth and monotonic, and a wave bends one way.
-    void add_knots(const Expression &part, const double *parameters, const double end,
-                   std::vector<double> &knots)
+    /// Between two knots each part is smooth and monotonic, and a wave bends one way. Returns false
+    /// if there are too many.
+    bool add_knots(const std::vector<Expression> &parts, const double *parameters, const double end,
+                   const std::size_t most, std::vector<double> &knots)
     {
       const auto switches = [&](const Expression &f)
-      { return find_switches(f, Variable::t, 0, end, parameters, StepPieces::most_knots); };
-      for (const Expression &f : {part, mark_fast_changes(part, Variable::t)})
-        for (const double time : switches(f))
-          knots.push_back(time);
-      if (const std::optional<Expression> slope = curved_slope(part))
+      { return find_switches(f, Variable::t, 0, end, parameters, most); };
+      try
       {
-        double last = 0;
-        for (const double time : switches(less(*slope, 0.)))
-          knots.insert(knots.end(), {(std::exchange(last, time) + time) / 2, time});
+        for (const Expression &part : parts)
+        {
+          for (const Expression &f : {part, mark_fast_changes(part, Variable::t)})
+            for (const double time : switches(f))
+              knots.push_back(time);
+          const std::optional<Expression> slope = curved_slope(part);
+          double last = 0;
+          for (const double time : slope ? switches(less(*slope, 0.)) : std::vector<double>())
+            knots.insert(knots.end(), {(std::exchange(last, time) + time) / 2, time});
+        }
       }
+      catch (const std::length_error &)
+      {
+        return false;
+      }
+      std::sort(knots.begin(), knots.end());
+      return true;
     }
   } // namespace
 
   StepPieces::StepPieces(const Expression &formula, const unsigned int n_parameters,
                          const unsigned int n_symbols)
       : n_parameters(n_parameters)
-      , lines(2 * n_symbols + 2)
+      , n_symbols(n_symbols)
+      , lines(end_of_step() + 1)
   {
-    const Expression from = Expression::parameter(2 * n_symbols),
-                     to = Expression::parameter(2 * n_symbols + 1);
+    const Expression from = Expression::parameter(start_of_step()),
+                     to = Expression::parameter(end_of_step());
     const Expression share = (Expression(Variable::t) - from) / (to - from);
 
     // In `marked`, T stands for any symbol.
@@ -60,7 +72,7 @@ namespace ensheat
       if (const Step &step = tape.steps[i];
           step.operation == Operation::parameter && step.index >= n_parameters)
       {
-        moving[i] = moving[i] + Expression::parameter(n_symbols + step.index) * share;
+        moving[i] = moving[i] + Expression::parameter(change_of(step.index)) * share;
         marked[i] = Variable::T;
       }
       else if (n_operands(step.operation) > 0)
@@ -69,21 +81,47 @@ namespace ensheat
         marked[i] = tape.rebuild(i, marked);
       }
 
-    time_parts = parts_of(marked.back(), on_time, on_temperature);
-    watch(moving.back(), n_symbols);
-    watch(mark_fast_changes(moving.back(), Variable::t), n_symbols);
+    has_symbols = marked.back().depends_on(on_temperature);
+    sort_time_parts(marked.back());
+    watch(moving.back());
+    watch(mark_fast_changes(moving.back(), Variable::t));
     slope = curved_slope(moving.back());
     is_straight = !slope;
   }
 
-  void StepPieces::watch(const Expression &moving, const unsigned int n_symbols)
+  // A parameter that is a mere factor or summand moves no knot of the rest.
+  void StepPieces::sort_time_parts(const Expression &marked)
+  {
+    const Tape tape(marked);
+    std::vector<bool> is_reached(tape.size(), false);
+    is_reached.back() = true;
+    for (unsigned int i = tape.size(); i-- > 0;)
+    {
+      const Expression &part = tape.expressions[i];
+      const Step &step = tape.steps[i];
+      if (!is_reached[i] || !part.depends_on(on_time))
+        continue;
+      const bool is_arithmetic =
+          step.operation >= Operation::add && step.operation <= Operation::divide;
+      if (part.depends_on(on_temperature) || (is_arithmetic && part.depends_on(on_member)))
+        for (unsigned int k = 0; k < n_operands(step.operation); ++k)
+          is_reached[step.operands[k]] = true;
+      else
+      {
+        (part.depends_on(on_member) ? own_parts : shared_parts).push_back(part);
+        has_curve = has_curve || curved_slope(part);
+      }
+    }
+  }
+
+  void StepPieces::watch(const Expression &moving)
   {
     const Tape tape(moving);
     std::vector<bool> has_symbol(tape.size());
     for (unsigned int i = 0; i < tape.size(); ++i)
     {
       const Step &step = tape.steps[i];
-      has_symbol[i] = step.operation == Operation::parameter && step.index >= n_symbols;
+      has_symbol[i] = step.operation == Operation::parameter && step.index >= change_of(0);
       for (unsigned int k = 0; k < n_operands(step.operation); ++k)
         has_symbol[i] = has_symbol[i] || has_symbol[step.operands[k]];
       if (has_symbol[i])
@@ -92,33 +130,25 @@ namespace ensheat
     }
   }
 
-  bool StepPieces::start_run(const double *parameters, const double end)
+  bool StepPieces::start_run(const double *parameters, const double end, const std::size_t most)
   {
     std::copy_n(parameters, n_parameters, lines.begin());
-    if (keeps_knots)
-      return has_all_knots;
-    keeps_knots = std::none_of(time_parts.begin(), time_parts.end(),
-                               [](const Expression &part) { return part.depends_on(on_member); });
-    knots.clear();
-    try
+    if (!shared_knots)
     {
-      for (const Expression &part : time_parts)
-        add_knots(part, parameters, end, knots);
+      has_all_shared_knots = add_knots(shared_parts, nullptr, end, most, knots);
+      shared_knots = knots;
     }
-    catch (const std::length_error &)
-    {
-      knots.clear();
-      return has_all_knots = false;
-    }
-    std::sort(knots.begin(), knots.end());
-    return has_all_knots = true;
+    if (!has_all_shared_knots || own_parts.empty())
+      return has_all_shared_knots;
+    knots = *shared_knots;
+    return add_knots(own_parts, parameters, end, most, knots);
   }
 
   void StepPieces::set_line(const unsigned int symbol, const double before, const double after)
   {
     const bool is_finite = std::isfinite(before) && std::isfinite(after);
     lines[symbol] = is_finite ? before : after;
-    lines[lines.size() / 2 - 1 + symbol] = is_finite ? after - before : 0;
+    lines[change_of(symbol)] = is_finite ? after - before : 0;
   }
 
   double StepPieces::value(const Expression &f, const double time) const
@@ -179,8 +209,8 @@ namespace ensheat
 
   const std::vector<double> &StepPieces::cut(const double from, const double to)
   {
-    lines.end()[-2] = from;
-    lines.back() = to;
+    lines[start_of_step()] = from;
+    lines[end_of_step()] = to;
     ends.assign(1, from);
     for (auto knot = std::lower_bound(knots.begin(), knots.end(), from * (1 - hair));
          knot != knots.end() && *knot <= to * (1 + hair); ++knot)
@@ -188,6 +218,11 @@ namespace ensheat
                      : *knot <= ends.back() * (1 + hair) ? ends.back()
                                                          : *knot);
     ends.push_back(to);
+
+    // A curve of t that the step resolves would only show how far a measure is from its line.
+    const bool may_turn = !has_symbols || !has_curve ||
+                          std::any_of(ends.begin(), ends.end(),
+                                      [&](const double time) { return time > from && time < to; });
 
     for (const Watched &next : watched)
       refine(
@@ -199,7 +234,7 @@ namespace ensheat
               add_crossings(next.trigger, low, *middle);
             add_crossings(next.trigger, middle.value_or(low), high);
           });
-    if (slope)
+    if (slope && may_turn)
       refine(
           [&](const double low, const double high)
           {

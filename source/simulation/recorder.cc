@@ -78,6 +78,11 @@ namespace ensheat
     {
       const PhaseTimes::Scope scope(run.times, PhaseTimes::quantities);
       const std::vector<double> noise = solver_noise(run);
+      std::vector<double> breaks = {0};
+      for (const Stop &stop : run.schedule)
+        if (stop.is_break)
+          breaks.push_back(stop.time);
+      run.warn(unresolved_crossings(run.input, run.members, values, record.times, breaks));
       run.warn(derive_quantities(run.input, run.members, std::move(values), noise, record));
       run.warn(limits_exceeded_from_start(run.input, run.members, record));
       run.warn(limits_beyond_end(run.input, run.members, record));

@@ -262,8 +262,15 @@ namespace ensheat
         rounds.report(fraction, quantity.name + ": " + detail);
         return rounds.solve(simulation, runs_at(space, normals, {point}), score_of);
       };
+      const auto scout =
+          [&](const std::vector<double> &normals, const double fraction, const std::string &detail)
+      {
+        rounds.report(fraction, quantity.name + ": " + detail);
+        return rounds.venture(simulation, runs_at(space, normals, {point}), score_of,
+                              RareProbability::undecided);
+      };
       const RareProbability side = estimate_rare_probability(
-          space.n_axes(), input.ensemble.seed + (is_above ? 0 : 1ULL << 60), solve);
+          space.n_axes(), input.ensemble.seed + (is_above ? 0 : 1ULL << 60), solve, scout);
       found = {found.probability + side.probability, found.low + side.low,
                std::min(1., found.high + side.high),
                side.probability > likeliest ? side.points : found.points};

@@ -52,6 +52,31 @@ namespace ensheat
   std::vector<double> Rounds::solve(Simulation &simulation, const Members &runs,
                                     const Digest &digest, const std::size_t group)
   {
+    return in_batches(simulation, runs, group,
+                      [&](const Members &part) { return solve_batch(simulation, part, digest); });
+  }
+
+  std::vector<double> Rounds::venture(Simulation &simulation, const Members &runs,
+                                      const Digest &digest, const double lost)
+  {
+    const auto solve_part = [&](const Members &part) -> Batch
+    {
+      try
+      {
+        return {key_of(part), solve_batch(simulation, part, digest).results, {}, {}};
+      }
+      catch (const RunError &)
+      {
+        return {key_of(part), std::vector<double>(part.n_runs, lost), {}, {}};
+      }
+    };
+    return in_batches(simulation, runs, 1, solve_part);
+  }
+
+  std::vector<double> Rounds::in_batches(Simulation &simulation, const Members &runs,
+                                         const std::size_t group,
+                                         const std::function<Batch(const Members &)> &solve_part)
+  {
     std::vector<double> results;
     const std::size_t most = std::max<std::size_t>(1, runs_at_once(simulation) / group) * group;
     for (std::size_t first = 0; first < runs.n_runs; first += most)
@@ -63,7 +88,7 @@ namespace ensheat
       {
         journal.resize(n_done);
         stop.throw_if_made(simulation.ranks.all);
-        journal.push_back(solve_batch(simulation, part, digest));
+        journal.push_back(solve_part(part));
         journal_has_grown();
       }
       const Batch &batch = journal[n_done++];

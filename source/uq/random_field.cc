@@ -292,6 +292,17 @@ namespace ensheat
       }
       return sums;
     }
+
+    /// Somewhat more modes than hold the usual variance, if the rest goes on falling as a power of
+    /// their number.
+    std::size_t next_count(const VectorXd &variances, const std::size_t n)
+    {
+      const double rest = 1 - variances.sum(),
+                   earlier = 1 - variances.head(variances.size() / 2).sum();
+      const double factor =
+          std::pow(rest / (1 - KarhunenLoeve::usual_variance), 1 / std::log2(earlier / rest));
+      return n * (factor < 16 ? std::max(1.5, 1.15 * factor) : 16) + 1;
+    }
   } // namespace
 
   double Covariance::operator()(const double r) const
@@ -318,7 +329,7 @@ namespace ensheat
     MatrixXd found;
     VectorXd variances;
     for (std::size_t n = n_modes.value_or(most_modes_unasked / 16);;
-         n = std::min(4 * n + 1, most_modes_unasked))
+         n = std::min(next_count(variances, n), most_modes_unasked))
     {
       found = find_modes(convolve, weights, n);
       variances = variances_of(found, lattice, samples);

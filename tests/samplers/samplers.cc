@@ -64,6 +64,36 @@ namespace ensheat
       }
     }
 
+    TEST(RareEvents, IntervalsCoverASecondWayOfWhichTheClimbGivesNoHint)
+    {
+      const auto either = [](const double a, const double b) { return a + b - a * b; };
+      const Function two_parts = [](const double *z)
+      { return std::max(z[0] - 4.5, 7 * (z[1] - 4)); };
+      const double of_two = either(normal_probability(-4.5), normal_probability(-4));
+      const std::vector<std::tuple<std::size_t, Function, double>> events = {
+          {2, two_parts, of_two},
+          {12, two_parts, of_two},
+          {3, [](const double *z) { return z[2] > 1 ? 3 * z[1] - 11 : z[0] - 5; },
+           normal_probability(-1) * normal_probability(-11. / 3) +
+               normal_probability(1) * normal_probability(-5)},
+          {2, [](const double *z) { return std::max(-1 - z[0] * z[0], 100 * (z[1] - 4.5)); },
+           normal_probability(-4.5)}};
+      for (const auto &[n_axes, score, truth] : events)
+      {
+        unsigned int n_covered = 0;
+        std::size_t n_runs = 0;
+        for (std::uint64_t seed = 0; seed < 30; ++seed)
+        {
+          const RareProbability found =
+              estimate_rare_probability(n_axes, seed, solver_of(n_axes, score, n_runs));
+          n_covered += found.low <= truth && truth <= found.high;
+          EXPECT_NEAR(std::log(found.probability / truth), 0, std::log(2.))
+              << n_axes << " " << seed << " " << found.low / truth << " " << found.high / truth;
+        }
+        EXPECT_GE(n_covered, 27U) << n_axes << ' ' << truth;
+      }
+    }
+
     TEST(RareEvents, AnImpossibleOneGetsABoundAndFailuresWidenTheInterval)
     {
       std::size_t n_runs = 0;

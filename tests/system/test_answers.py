@@ -79,6 +79,7 @@ class Totals(AnswerTest):
             "time_integral(mod(a, 10) < 1)": 100,
             "time_integral(exp(-(a - 300)^2))": math.sqrt(math.pi) / g,
             "time_integral(exp(a / 20))": 20 * np.expm1(50 * g) / g,
+            "time_integral(1 / sqrt(a + 293 - 293))": 2 * np.sqrt(1000 / g),
             "time_integral((3 * a) / (7 * a))": 3000 / 7,
             "time_integral(t > first_time(a > 100) && t < first_time(a > 110))": 10 / g,
             "first_time(abs(a - 400) < 2)": 398 / g,
@@ -96,12 +97,34 @@ class Totals(AnswerTest):
         self.assertEqual(result.stderr, "")
         for i, (formula, values) in enumerate(expected.items()):
             with self.subTest(formula):
-                self.assert_finals(result, f"q{i}", values * np.ones(3), 1e-5)
+                self.assert_finals(result, f"q{i}", values * np.ones(3),
+                                   1e-4 if "sqrt" in formula else 1e-5)
 
         result = self.run_case(ramp, settings={
             **quantities(b="g * hump(t)", fine="time_integral(mod(t, 1e-4))"), "Limits/b": 7})
         self.assertIn("In 2 of 3 members, quantity b exceeds its limit only between", result.stderr)
         self.assertIn("fine has no value", result.stderr)
+
+    def test_a_measure_that_follows_a_function_of_time_makes_no_peak(self):
+        for curve in ("if(t <= 500, 20, 100)", "20 + 345 * log10(8 * t / 60 + 1)"):
+            result = self.run_case(COOLING, settings={
+                "Initial temperature": 20, "Boundary all/Temperature": curve, "Time/End": 1000,
+                "Time/Step": 100, "Material/Heat source": 0,
+                **quantities(q=f"highest(abs(point(0, 0) - ({curve})))")})
+            self.assert_finals(result, "q", [0] * 3, 0, 1e-6)
+
+    def test_heat_across_a_joint_that_closes_is_right_or_named(self):
+        # Two equal lumps even out at the rate 20.
+        press = case("Initial temperature = 0", Mesh="Size = 2, 1; Cells = 2, 1",
+                     Material_a="Where = x < 1; Conductivity = 1e6; Initial temperature = 100",
+                     Material_b="Where = x > 1; Conductivity = 1e6",
+                     Contact_a__b="Conductance = if(t < 1, 0, 10)", Time="End = 2",
+                     Quantities="crossed = time_integral(heat_across(a, b))")
+        self.assertIn("jumps too fast", self.run_case(press, settings={"Time/Step": 0.05}).stderr)
+        for settings in ({"Time/Step": 0.001}, {"Time/Tolerance": 0.002}):
+            result = self.run_case(press, settings=settings)
+            self.assertEqual(result.stderr, "")
+            self.assertAlmostEqual(result.final("crossed"), 50, delta=1)
 
     def test_crossings_are_of_second_order(self):
         errors = [np.abs(self.run_case(COOLING, settings={
@@ -262,6 +285,15 @@ class Shapes(AnswerTest):
                 with self.subTest(band, **element):
                     self.assert_finals(result, f"v{i}", [0.1, 0.1], 1e-6)
                     self.assert_finals(result, f"e{i}", [0.1, 0.1], 1e-6)
+
+    def test_a_body_on_the_edge_of_a_band(self):
+        expected = {"abs(T - 20) > 0": 0, "abs(T - 25) <= 5": 1, "abs(T - 15) < 5": 0,
+                    "(T - 20)^2 <= 0": 1, "sqrt(T - 50) < 2": 0}
+        result = self.run_case(COOLING, settings={
+            "Initial temperature": 20,
+            **{f"Quantities/q{i}": f"at(volume({band}), 0)" for i, band in enumerate(expected)}})
+        for i, volume in enumerate(expected.values()):
+            self.assert_finals(result, f"q{i}", [volume] * 3, 1e-12)
 
     def test_the_zone_that_was_hot_outlasts_coarsening(self):
         # A seam of width s peaks at 3000 s / (y sqrt(e)) at the distance y.

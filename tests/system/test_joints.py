@@ -27,6 +27,14 @@ class Contacts(ProgramTest):
                     self.assertAlmostEqual(result.final("flow"), 100, delta=1e-4)
                     self.assertAlmostEqual(result.final("cold"), 50, delta=1e-4)
 
+    def test_a_point_with_two_temperatures_is_named(self):
+        for cells in ("hypercube", "simplex"):
+            for point, warns in (("0.5, 0.3", True), ("0.5, 0", True), ("0.4999, 0.5", False),
+                                 ("0.25, 0.5", False)):
+                result = self.run_case(plates(f"Size = 1, 1; Cells = 4, 2; Cell type = {cells}"),
+                                       settings={"Quantities/p": f"point({point})"})
+                self.assertEqual("two temperatures" in result.stderr, warns, point)
+
     def test_a_conductance_of_both_temperatures(self):
         # T1 - T2 = 100 - 0.75 q and q = 0.16 (T1 - T2)^2
         result = self.run_case(plates("Size = 1, 1; Cells = 4, 2", "Conductance = 0.16 * abs(T1 - "
@@ -176,6 +184,18 @@ class Beams(ProgramTest):
                 "t, 1",
                 Time="End = 1; Step = 0.25", Quantities="body = average()"))
             self.assertAlmostEqual(result.final("body"), 40, delta=0.04)
+
+    def test_a_beam_that_heats_both_sides_of_a_sheet_is_named(self):
+        sheet = case("Initial temperature = 0", Mesh="Size = 10, 10, 0.5; Cells = 4, 4, 1",
+                     Material=UNIT + "; Heat source = -T", Time="End = 1; Step = 0.5",
+                     Laser_beam="Power = 4 * (mod(t, 0.3) < 0.1); Absorptivity = 0.5; Radius = 1; "
+                                "Position = 5, 5, 0.5")
+        for more in ({}, {"Time/Scheme": "steady", "Time/End": "", "Time/Step": "",
+                          "Laser beam/Power": 4}):
+            for faces, warns in (("zmax", False), ("all", True)):
+                result = self.run_case(sheet, settings={"Laser beam/Boundary": faces, **more})
+                self.assertEqual(f"takes in {1 + math.exp(-0.5):.3g} times" in result.stderr, warns)
+                self.assertEqual("takes in" in result.stderr, warns)
 
     def test_absorptivity_of_the_temperature(self):
         # dT/dt = 100 (0.2 + 0.002 T)

@@ -7,7 +7,7 @@
 
 namespace ensheat
 {
-  /// The integral of a smooth function, to about 1e-7 of that of its size. The worst panel is
+  /// The integral of a smooth function, to about 1e-6 of that of its size. The worst panel is
   /// halved a limited number of times, so rounding noise costs little. The function is taken a
   /// little inside the ends, where it may jump or have no value.
   template <typename Function>
@@ -17,10 +17,11 @@ namespace ensheat
     {
       double from, width;
       std::array<double, 5> y;
+      bool is_final = false;
 
       double coarse() const { return width / 6 * (y[0] + 4 * y[2] + y[4]); }
       double fine() const { return width / 12 * (y[0] + 4 * (y[1] + y[3]) + 2 * y[2] + y[4]); }
-      double error() const { return std::abs(fine() - coarse()); }
+      double error() const { return is_final ? 0 : std::abs(fine() - coarse()); }
       double integral() const { return fine() + (fine() - coarse()) / 15; }
     };
     const auto panel = [&](const double start, const double width, const double *three)
@@ -54,9 +55,13 @@ namespace ensheat
       Panel &worst =
           *std::max_element(panels.begin(), panels.end(),
                             [](const Panel &a, const Panel &b) { return a.error() < b.error(); });
-      const Panel second = panel(worst.from + worst.width / 2, worst.width / 2, &worst.y[2]);
-      worst = panel(worst.from, worst.width / 2, worst.y.data());
-      panels.push_back(second);
+      const Panel left = panel(worst.from, worst.width / 2, worst.y.data()),
+                  right = panel(worst.from + worst.width / 2, worst.width / 2, &worst.y[2]);
+      worst.is_final = worst.width < 16 * inset || std::isnan(left.fine() + right.fine());
+      if (worst.is_final)
+        continue;
+      worst = left;
+      panels.push_back(right);
     }
   }
 } // namespace ensheat

@@ -12,6 +12,13 @@ namespace ensheat
                              std::vector<std::vector<double>> measures,
                              const std::vector<double> &noise, RunRecord &record);
 
+  /// For each time_integral of a heat_across that jumps by more than the steps resolve. It can jump
+  /// at the @p breaks, which rise. @p measures is as above.
+  Warnings unresolved_crossings(const Case &input, const Members &members,
+                                const std::vector<std::vector<double>> &measures,
+                                const std::vector<double> &times,
+                                const std::vector<double> &breaks);
+
   /// For each limit on an event's time that lies beyond the end, if the event has not come in some
   /// member.
   Warnings limits_beyond_end(const Case &input, const Members &members, const RunRecord &record);

@@ -10,15 +10,15 @@ namespace ensheat
   class StepPieces
   {
   public:
-    /// Times that are nearer than this, relative to their size, lie on the same side of no jump.
+    /// This share of a time is more than the error with which a jump is found.
     static constexpr double hair = 1e-13;
     static constexpr std::size_t most_knots = 1'000'000;
 
     /// The symbols are those from @p n_parameters up to @p n_symbols.
     StepPieces(const Expression &formula, unsigned int n_parameters, unsigned int n_symbols);
 
-    /// Returns false if the parts of t alone have more than most_knots up to @p end.
-    bool start_run(const double *parameters, double end);
+    /// Returns false if a part of t alone has more than @p most knots up to @p end.
+    bool start_run(const double *parameters, double end, std::size_t most = most_knots);
 
     /// The values of a symbol at the ends of the step that is to be cut.
     void set_line(unsigned int symbol, double before, double after);
@@ -37,7 +37,8 @@ namespace ensheat
       std::optional<Expression> slope;
     };
 
-    void watch(const Expression &moving, unsigned int n_symbols);
+    void sort_time_parts(const Expression &marked);
+    void watch(const Expression &moving);
     double value(const Expression &f, double time) const;
     std::optional<double> turn(const Expression &slope, double from, double to) const;
     void add_crossings(const Trigger &trigger, double from, double to);
@@ -46,18 +47,24 @@ namespace ensheat
     template <typename Search>
     void refine(const Search &search);
 
-    unsigned int n_parameters;
+    /// Places in `lines`, after the parameters and each symbol's value at the start of the step.
+    unsigned int change_of(const unsigned int symbol) const { return n_symbols + symbol; }
+    unsigned int start_of_step() const { return 2 * n_symbols; }
+    unsigned int end_of_step() const { return 2 * n_symbols + 1; }
 
-    /// Of t and the parameters alone.
-    std::vector<Expression> time_parts;
+    unsigned int n_parameters, n_symbols;
+    bool has_symbols = false, has_curve = false;
+
+    /// Of t alone, and of t and the parameters. The knots of the first are found once.
+    std::vector<Expression> shared_parts, own_parts;
+    std::optional<std::vector<double>> shared_knots;
+    bool has_all_shared_knots = true;
     std::vector<double> knots;
-    bool keeps_knots = false, has_all_knots = true;
 
     /// Inner ones first, so that each is continuous in the pieces that it meets.
     std::vector<Watched> watched;
     std::optional<Expression> slope;
 
-    /// The parameters, each symbol at the start of the step, its change, and the step's ends.
     std::vector<double> lines;
     std::vector<double> ends;
   };

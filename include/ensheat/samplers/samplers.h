@@ -31,9 +31,11 @@ namespace ensheat
 
   /// The probability of a positive score, by subset simulation (Au and Beck, 2001) with the chains
   /// of Papaioannou et al. (2015). Importance sampling around its last points then narrows the
-  /// interval, where that works.
+  /// interval, where that works. Last, widely scattered points look for other ways to the event,
+  /// which the climb gives no hint of. They go to @p scout, if that is given.
   RareProbability estimate_rare_probability(std::size_t n_axes, std::uint64_t seed,
-                                            const RoundSolver &score);
+                                            const RoundSolver &score,
+                                            const RoundSolver &scout = {});
 
   struct PosteriorSample
   {

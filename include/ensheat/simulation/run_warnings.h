@@ -23,8 +23,8 @@ namespace ensheat
   /// If the paper's scheme has fallen far behind for some member.
   Warnings lag_warning(const LagError &lag, std::optional<double> tolerance);
 
-  /// Judges a whole run by its record: by those three, and by absolute zero. It also gives the
-  /// advice on speed.
+  /// Judges a whole run by its record: by those three, by absolute zero and by the lasers' energy.
+  /// It also gives the advice on speed.
   class FinalChecks : public Observer
   {
   public:

@@ -36,6 +36,11 @@ namespace ensheat
     std::vector<double> solve(Simulation &simulation, const Members &runs, const Digest &digest,
                               std::size_t group = 1);
 
+    /// The same for runs with far-fetched inputs, whose failures and warnings concern nobody. The
+    /// digest is one number, which is @p lost for all runs of a batch that ends in a RunError.
+    std::vector<double> venture(Simulation &simulation, const Members &runs, const Digest &digest,
+                                double lost);
+
     std::vector<Batch> journal;
     ExtraRuns extra_runs;
 
@@ -48,6 +53,8 @@ namespace ensheat
     std::function<void()> journal_has_grown = [] {};
 
   private:
+    std::vector<double> in_batches(Simulation &simulation, const Members &runs, std::size_t group,
+                                   const std::function<Batch(const Members &)> &solve_part);
     Batch solve_batch(Simulation &simulation, const Members &runs, const Digest &digest) const;
     void take_in(const Batch &batch, const Members &runs);
 
