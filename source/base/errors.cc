@@ -1,5 +1,7 @@
 #include <ensheat/base/errors.h>
 
+#include <algorithm>
+
 namespace ensheat
 {
   namespace
@@ -19,6 +21,18 @@ namespace ensheat
     }
 
   } // namespace
+
+  std::string in_quotes(const std::string_view text)
+  {
+    std::size_t size = std::min(text.size(), longest_quotation);
+    // Not within a character of UTF-8.
+    while (size > 0 && size < text.size() && (text[size] & 0xC0) == 0x80)
+      --size;
+    std::string shown(text.substr(0, size));
+    std::replace_if(
+        shown.begin(), shown.end(), [](const unsigned char c) { return c < ' ' || c == 127; }, ' ');
+    return "'" + shown + (size < text.size() ? "...'" : "'");
+  }
 
   std::string to_string(const SourceLocation &where)
   {

@@ -251,7 +251,7 @@ namespace ensheat
         if (list.size() < n_wanted || (list.size() > n_wanted && !takes_more))
           scanner.fail(function,
                        fmt::format("{} takes {}{} argument{} but is given {}",
-                                   quote_formula(function.text), takes_more ? "at least " : "",
+                                   in_quotes(function.text), takes_more ? "at least " : "",
                                    n_wanted, n_wanted == 1 ? "" : "s", list.size()),
                        has_decimal_comma && list.size() > n_wanted
                            ? "If that is a decimal comma, write a point: 1.5."
@@ -263,13 +263,13 @@ namespace ensheat
                                     const bool is_callable) const
       {
         const std::string name(token.text);
-        const std::string quoted = quote_formula(name);
+        const std::string quoted = in_quotes(name);
         if (is_value)
           scanner.fail(token, quoted + " is not a function but is called",
                        "To multiply, write * before the bracket.");
         if (is_callable)
           scanner.fail(token, quoted + " lacks its argument",
-                       "Give it in brackets, as in " + quote_formula(name + "(T)") + ".");
+                       "Give it in brackets, as in " + in_quotes(name + "(T)") + ".");
         if (const auto refusal = symbols.refused.find(name); refusal != symbols.refused.end())
           scanner.fail(token, quoted + " cannot be used", refusal->second);
 
@@ -314,14 +314,14 @@ namespace ensheat
         scanner.fail(token,
                      token.kind == Token::Kind::end
                          ? "A value is missing"
-                         : "A value is missing before " + quote_formula(token.text),
+                         : "A value is missing before " + in_quotes(token.text),
                      translation.empty() ? "A number, a name or '(' must come here." : translation);
       }
 
       [[noreturn]] void refuse_after_value() const
       {
         const Token &token = scanner.peek();
-        const std::string quoted = quote_formula(token.text);
+        const std::string quoted = in_quotes(token.text);
         if (scanner.may_be_decimal_comma(token))
           scanner.fail(token, "A decimal comma", "Write a decimal point, as in 1.5.");
         if (token.text == ",")

@@ -1,3 +1,4 @@
+#include <ensheat/base/errors.h>
 #include <ensheat/formula/parser.h>
 #include <ensheat/formula/scanner.h>
 
@@ -40,17 +41,7 @@ namespace ensheat
         --i;
       return i;
     }
-
-    constexpr std::size_t longest_quotation = 80;
   } // namespace
-
-  std::string quote_formula(const std::string_view text)
-  {
-    std::string shown(text.substr(0, start_of_character(text, longest_quotation)));
-    std::replace_if(
-        shown.begin(), shown.end(), [](const unsigned char c) { return c < ' ' || c == 127; }, ' ');
-    return "'" + shown + (shown.size() < text.size() ? "...'" : "'");
-  }
 
   Scanner::Scanner(const std::string_view text)
       : text(text)
@@ -108,10 +99,10 @@ namespace ensheat
     const bool is_cut = text.size() > longest_quotation && token.position > longest_quotation / 2;
     const std::size_t first =
         is_cut ? start_of_character(text, token.position - longest_quotation / 2) : 0;
-    throw FormulaError(fmt::format(
-        "{} at {} of {}. {}", cause,
-        token.position == text.size() ? "the end" : fmt::format("character {}", column),
-        quote_formula((is_cut ? "..." : "") + std::string(text.substr(first))), remedy));
+    throw FormulaError(
+        fmt::format("{} at {} of {}. {}", cause,
+                    token.position == text.size() ? "the end" : fmt::format("character {}", column),
+                    in_quotes((is_cut ? "..." : "") + std::string(text.substr(first))), remedy));
   }
 
   bool Scanner::is_name_character(const std::size_t i) const
@@ -198,7 +189,7 @@ namespace ensheat
       fail(next, "A number with a misplaced decimal point", "Write numbers like 1200.5 or 1.2e3.");
     if (std::from_chars(digits.data(), digits.data() + digits.size(), next.number).ec !=
         std::errc())
-      fail(next, "The number " + quote_formula(next.text) + " is out of range",
+      fail(next, "The number " + in_quotes(next.text) + " is out of range",
            "Numbers other than 0 must lie between 1e-308 and 1e308.");
   }
 } // namespace ensheat

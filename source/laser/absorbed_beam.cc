@@ -118,6 +118,6 @@ namespace ensheat
       return finding;
     return FaultSearch{context.space, context.input, {{&datum, DataRule::Range::fraction}},
                        clamp,         member,        stage.data_time}
-        .at_nodes(exposures[block_of(member)][1].nodes.nodes);
+        .at_nodes(exposures[context.blocks.block_of(member.run)][1].nodes.nodes);
   }
 } // namespace ensheat

@@ -7,6 +7,15 @@
 
 namespace ensheat
 {
+  namespace
+  {
+    /// The same throughout the body.
+    bool is_uniform(const Expression &f)
+    {
+      return (f.node().variables & ~(1U << unsigned(Variable::t))) == 0;
+    }
+  } // namespace
+
   Condition::Condition(const Expression &formula)
   {
     add(formula);
@@ -37,6 +46,8 @@ namespace ensheat
     if (const std::optional<double> value = level.constant())
       return add(Expression(*value > 0 ? 1. : 0.));
     std::optional<unsigned int> entry = takes_apart ? add_by_roots(level) : std::nullopt;
+    if (takes_apart && !entry)
+      entry = add_by_square(level);
     if (takes_apart && !entry)
       entry = add_by_branches(level);
     return entry ? *entry : add_level(level);
@@ -93,6 +104,29 @@ namespace ensheat
     return entry;
   }
 
+  // a + b p^2 changes its sign where |p| = sqrt(-a / b).
+  std::optional<unsigned int> Condition::add_by_square(const Expression &level)
+  {
+    const Tape tape(level);
+    for (const Expression &part : tape.expressions)
+    {
+      const Expression::Node &node = part.node();
+      if (node.operation != Operation::power || node.operand(1).constant() != 2. ||
+          is_uniform(part))
+        continue;
+      const Expression a = substitute_part(level, part, 0.),
+                       of_square = substitute_part(level, part, Variable::nx);
+      const std::optional<double> b = differentiate(of_square, Variable::nx).constant();
+      if (!is_uniform(a) || !is_affine_in(of_square, Variable::nx) || !b || *b == 0)
+        continue;
+      const Expression bound = -a / *b;
+      const Expression root = if_else(less(bound, 0.), -1., pow(max(bound, 0.), 0.5));
+      const Expression size = abs(node.operand(0));
+      return add_positive(*b > 0 ? size - root : root - size);
+    }
+    return std::nullopt;
+  }
+
   std::optional<unsigned int> Condition::add_by_branches(const Expression &level)
   {
     const Tape tape(level);
@@ -103,7 +137,7 @@ namespace ensheat
                             node.operation == Operation::max;
       // Both branches are evaluated everywhere, so the part must not guard a root or a logarithm.
       // No condition holds the normal, which stands in for the part.
-      if (!has_kink || (node.variables & ~(1U << unsigned(Variable::t))) == 0 ||
+      if (!has_kink || is_uniform(part) ||
           !is_affine_in(substitute_part(level, part, Variable::nx), Variable::nx))
         continue;
       const Expression a = node.operand(0),

@@ -1,5 +1,6 @@
 #include <ensheat/base/bounds.h>
 #include <ensheat/base/geometry.h>
+#include <ensheat/base/packing.h>
 #include <ensheat/measure/cell_samples.h>
 #include <ensheat/measure/functionals.h>
 #include <ensheat/measure/heat_across.h>
@@ -36,7 +37,6 @@ namespace ensheat
 
     void append_cells(const CellGroup &cells, const Extent &extent, ElementList &list)
     {
-
       // Consecutive cells are copied at once; usually there is just one.
       std::size_t first = 0;
       for (std::size_t c = 0, n_cells = cells.size(); c <= n_cells; ++c)
@@ -124,18 +124,19 @@ namespace ensheat
                                         [](const ElementList &list) { return list.size() > 0; })) ==
           0)
         return refuse(measure, "covers no cell or face. Name a part of the mesh that has some.");
+      const bool is_of_faces = !extent.patches.empty();
       switch (measure.kind)
       {
         case Kind::average:
-          return average(lists);
+          return on_surface(is_of_faces, average(lists));
         case Kind::integral:
-          return weighted_sum(make_integral(space, lists, displaced));
+          return on_surface(is_of_faces, weighted_sum(make_integral(space, lists, displaced)));
         case Kind::minimum:
-          return extreme(lists, -1);
+          return on_surface(true, extreme(lists, -1));
         case Kind::maximum:
-          return extreme(lists, 1);
+          return on_surface(true, extreme(lists, 1));
         case Kind::norm:
-          return norm(lists);
+          return on_surface(is_of_faces, norm(lists));
         default:
           return heat_flow(measure, extent.patches);
       }
@@ -159,6 +160,19 @@ namespace ensheat
       faults.add(measure.where,
                  fmt::format("Quantity {} = {} {}", measure.name, measure.definition, reason));
       return nullptr;
+    }
+
+    /// If it @p sees_jumps of fixed temperatures at once, the rule reads MeasuredBlock::surface.
+    static Rule on_surface(const bool sees_jumps, Rule rule)
+    {
+      if (!sees_jumps)
+        return rule;
+      return [rule = std::move(rule)](MeasuredBlock state)
+      {
+        if (!state.surface.empty())
+          state.temperature = state.surface;
+        return rule(state);
+      };
     }
 
     Rule weighted_sum(LinearFunctional functional) const
@@ -212,32 +226,47 @@ namespace ensheat
         warn_if_on_contact(measure);
       if (!place || owner != ranks.rank())
         return weighted_sum({});
-      return weighted_sum({{place->nodes, place->nodes + place->element->n_nodes()},
-                           place->element->shapes({place->reference}).values});
+      const std::set<unsigned int> nodes = bearers_of(*place);
+      return on_surface(!nodes.empty() && *nodes.begin() >= space.n_free,
+                        weighted_sum({{place->nodes, place->nodes + place->element->n_nodes()},
+                                      place->element->shapes({place->reference}).values}));
     }
 
-    /// The cells around such a point do not all share a node.
+    /// The nodes that make up the temperature there. None of them hangs.
+    std::set<unsigned int> bearers_of(const CellPoint &place) const
+    {
+      const std::vector<double> weights = place.element->shapes({place.reference}).values;
+      std::set<unsigned int> nodes;
+      for (std::size_t i = 0; i < weights.size(); ++i)
+        if (std::abs(weights[i]) > 1e-2)
+          space.for_parents(place.nodes[i],
+                            [&](const unsigned int parent, double) { nodes.insert(parent); });
+      return nodes;
+    }
+
+    /// The cells around such a point have no node in common.
     void warn_if_on_contact(const Measure &measure)
     {
-      const double offset = 1e-8 * body.longest_side();
-      const std::vector<Coordinates> around = points_around(measure.point, offset);
-      std::vector<std::set<unsigned int>> bearers;
-      for (const std::optional<CellPoint> &near : locate(space, around, 0.01 * offset))
-        if (near && near->distance < 0.1 * offset)
-        {
-          const std::vector<double> weights = near->element->shapes({near->reference}).values;
-          std::set<unsigned int> &nodes = bearers.emplace_back();
-          for (std::size_t i = 0; i < weights.size(); ++i)
-            if (std::abs(weights[i]) > 1e-2)
-              space.for_parents(near->nodes[i],
-                                [&](const unsigned int parent, double) { nodes.insert(parent); });
-        }
-      const auto is_apart = [&](const std::set<unsigned int> &nodes)
+      std::vector<std::vector<std::size_t>> cells;
+      for (const CellPoint &near : cells_around(measure.point, 1e-8 * body.longest_side()))
       {
-        return std::none_of(nodes.begin(), nodes.end(),
-                            [&](const unsigned int node) { return bearers[0].count(node) > 0; });
-      };
-      if (ranks.max<double>(std::any_of(bearers.begin(), bearers.end(), is_apart)) > 0)
+        std::vector<std::size_t> &keys = cells.emplace_back();
+        for (const unsigned int node : bearers_of(near))
+          keys.push_back(space.dof_indices[node]);
+      }
+      std::vector<std::size_t> first;
+      bool is_apart = false;
+      for (const std::string &bytes : ranks.all_gather(pack(cells)))
+      {
+        Unpacker{bytes}(cells);
+        for (const std::vector<std::size_t> &keys : cells)
+          if (first.empty())
+            first = keys;
+          else
+            is_apart |= std::find_first_of(keys.begin(), keys.end(), first.begin(), first.end()) ==
+                        keys.end();
+      }
+      if (is_apart)
         warnings.push_back({measure.where, "probe on contact",
                             fmt::format("Quantity {} = {} lies on a contact, which has two "
                                         "temperatures, and may take either. "
@@ -245,15 +274,19 @@ namespace ensheat
                                         measure.name, measure.definition)});
     }
 
-    /// One in each direction, slanted to miss the diagonals of a regular mesh.
-    std::vector<Coordinates> points_around(const Coordinates &centre, const double distance) const
+    /// Looks once in each direction, slanted to miss the diagonals of a regular mesh.
+    std::vector<CellPoint> cells_around(const Coordinates &centre, const double distance) const
     {
       constexpr Coordinates slant = {1, 0.83, 0.71};
       std::vector<Coordinates> around(1U << space.dim);
       for (unsigned int corner = 0; corner < around.size(); ++corner)
         for (unsigned int d = 0; d < space.dim; ++d)
           around[corner][d] = centre[d] + (corner >> d & 1U ? 1 : -1) * slant[d] * distance;
-      return around;
+      std::vector<CellPoint> found;
+      for (const std::optional<CellPoint> &near : locate(space, around, 0.01 * distance))
+        if (near && near->distance < 0.1 * distance)
+          found.push_back(*near);
+      return found;
     }
 
     /// On a face or at a node, it takes the mean of the cells that meet there. Only the rank
@@ -278,12 +311,9 @@ namespace ensheat
       }
       ranks.sum(centre.data(), centre.size());
 
-      const std::vector<Coordinates> around =
-          points_around({centre[0], centre[1], centre[2]}, centre[3]);
       std::vector<CellSamples> points;
-      for (const std::optional<CellPoint> &near : locate(space, around, 0.01 * centre[3]))
-        if (near && near->distance < 0.1 * centre[3])
-          points.push_back(sample(*near));
+      for (const CellPoint &near : cells_around({centre[0], centre[1], centre[2]}, centre[3]))
+        points.push_back(sample(near));
       if (ranks.sum<double>(points.size()) == 0 && place)
         points.push_back(sample(*place));
       const double n_points = ranks.sum<double>(points.size());

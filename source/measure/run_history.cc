@@ -20,6 +20,25 @@ namespace ensheat
     {
       return condition != 0 && !std::isnan(condition);
     }
+
+    /// The slopes of the parabolas through three of these @p rows. Between the ends each is a mean
+    /// of the slopes of the steps on either side, so a kink makes no overshoot.
+    void set_rates(const std::vector<std::size_t> &rows, const std::vector<double> &times,
+                   const std::vector<double> &values, std::vector<double> &rates)
+    {
+      const std::size_t last = rows.size() - 1;
+      const auto step = [&](const std::size_t k) { return times[rows[k]] - times[rows[k - 1]]; };
+      const auto slope = [&](const std::size_t k)
+      { return last == 0 ? no_value : (values[rows[k]] - values[rows[k - 1]]) / step(k); };
+      for (std::size_t k = 1; k < last; ++k)
+        rates[rows[k]] =
+            (step(k + 1) * slope(k) + step(k) * slope(k + 1)) / (step(k) + step(k + 1));
+      // At an end, the parabola may not turn the last step's slope round.
+      const auto beyond = [](const double outer, const double inner)
+      { return (2 * outer - inner) * outer > 0 ? 2 * outer - inner : 0 * outer; };
+      rates[rows[0]] = last > 1 ? beyond(slope(1), rates[rows[1]]) : slope(last);
+      rates[rows[last]] = last > 1 ? beyond(slope(last), rates[rows[last - 1]]) : slope(last);
+    }
   } // namespace
 
   RunHistory::Followed::Followed(const Expression &formula, const Case &input,
@@ -35,12 +54,28 @@ namespace ensheat
       cutter.emplace(formula, input.ensemble.parameters.size(), input.n_symbols());
   }
 
-  RunHistory::RunHistory(const Case &input, const std::vector<double> &times)
+  RunHistory::RunHistory(const Case &input, const Members &members,
+                         const std::vector<double> &level_times, const MeasuredHistory &measured)
       : input(input)
-      , times(times)
+      , members(members)
+      , measured(measured)
       , columns(input.n_symbols())
       , loaded(input.n_symbols())
   {
+    constexpr double width = MeasuredHistory::break_width;
+    for (std::size_t level = 0; level < level_times.size(); ++level)
+    {
+      const double time = level_times[level];
+      level_rows.push_back(times.size());
+      times.push_back(time);
+      is_after_break.push_back(false);
+      if (measured.after_breaks.count(level) > 0 && level_times[level + 1] > time * (1 + 2 * width))
+      {
+        times.push_back(time * (1 + width));
+        is_after_break.push_back(true);
+      }
+    }
+
     for (const Quantity &quantity : input.quantities)
       quantities.emplace_back(quantity.formula, input, quantity.limit && !quantity.is_total);
     for (const Total &total : input.totals)
@@ -52,9 +87,35 @@ namespace ensheat
       columns[symbol].resize(times.size());
   }
 
-  void RunHistory::solve(const double *parameters, const std::size_t n_times)
+  void RunHistory::fill_measures(const std::size_t run, const std::size_t n_levels,
+                                 const std::vector<double> &drifts)
   {
-    n_rows = n_times;
+    for (std::size_t m = 0; m < input.measures.size(); ++m)
+    {
+      std::vector<double> &column = columns[input.measures[m].symbol];
+      const std::size_t entry = m * members.n_runs + run;
+      for (std::size_t level = 0; level < n_levels; ++level)
+      {
+        const std::size_t row = level_rows[level];
+        column[row] = measured.rows[level][entry];
+        if (row == 0 || !is_after_break[row - 1])
+          continue;
+        // Data may be singular at t = 0.
+        const double found = measured.after_breaks.at(level - 1)[entry];
+        column[row - 1] =
+            std::isfinite(found) && (level > 1 || std::isfinite(column[0])) ? found : column[row];
+      }
+      for (std::size_t row = 0; !drifts.empty() && row < n_rows; ++row)
+        column[row] += drifts[m] * (times.back() > 0 ? times[row] / times.back() : 1);
+    }
+  }
+
+  void RunHistory::solve(const std::size_t run, const std::size_t n_levels,
+                         const std::vector<double> &drifts)
+  {
+    n_rows = n_levels > 0 ? level_rows[n_levels - 1] + 1 : 0;
+    fill_measures(run, n_levels, drifts);
+    const double *const parameters = members.parameters_of(run);
     std::copy_n(parameters, input.ensemble.parameters.size(), loaded.begin());
     for (std::size_t i = 0; n_rows > 0 && i < totals.size(); ++i)
     {
@@ -88,9 +149,9 @@ namespace ensheat
     }
   }
 
-  double RunHistory::quantity(const std::size_t q, const std::size_t row)
+  double RunHistory::quantity(const std::size_t q, const std::size_t level)
   {
-    return value(quantities[q], {row});
+    return value(quantities[q], {level_rows[level]});
   }
 
   bool RunHistory::still_holds(const Total &total)
@@ -98,10 +159,44 @@ namespace ensheat
     return n_rows > 0 && holds(value(totals[&total - input.totals.data()].first, {n_rows - 1}));
   }
 
+  // The next two levels show where a flow that the steps resolve would have started.
+  bool RunHistory::misses_decay(const Total &total) const
+  {
+    constexpr double notable_share = 0.03;
+    const auto step = [this](const std::size_t row) { return times[row] - times[row - 1]; };
+    for (const unsigned int symbol : totals[&total - input.totals.data()].first.symbols)
+    {
+      const Measure *const measure = input.measure_in(symbol);
+      if (!measure || measure->kind != Measure::Kind::heat_across)
+        continue;
+      const std::vector<double> &flow = columns[symbol];
+      double gross = 0, doubt = 0;
+      for (std::size_t row = 1; row < n_rows; ++row)
+      {
+        gross += step(row) * std::abs(flow[row]);
+        if (!is_after_break[row - 1])
+          continue;
+        const bool has_next = row + 1 < n_rows && !is_after_break[row + 1];
+        const double expected =
+            has_next ? (flow[row + 1] - flow[row]) * step(row) / step(row + 1) : 0;
+        doubt += step(row) / 2 * std::abs(flow[row] - flow[row - 1] - expected);
+      }
+      if (doubt > notable_share * gross)
+        return true;
+    }
+    return false;
+  }
+
   double RunHistory::time_at(const Instant instant) const
   {
     const auto [row, s] = instant;
     return s == 1 ? times[row] : times[row - 1] + s * (times[row] - times[row - 1]);
+  }
+
+  RunHistory::Instant RunHistory::end_of(const std::size_t row) const
+  {
+    const bool is_break = row > 0 && row + 1 < n_rows && is_after_break[row + 1];
+    return {row, is_break ? std::max(0.5, 1 - hair_of(row)) : 1};
   }
 
   RunHistory::Instant RunHistory::instant_at(const double time) const
@@ -129,15 +224,26 @@ namespace ensheat
       else
         value = s > 0 ? after : before;
 
-      // A flow may jump at the start of a step, but its mean over the step is known.
       if (const Measure *const flow = books_heat ? input.measure_in(symbol) : nullptr;
-          flow && flow->supplied_symbol)
-      {
-        const std::vector<double> &heat = columns[*flow->supplied_symbol];
-        const double mean = (heat[row] - heat[row - 1]) / (times[row] - times[row - 1]);
-        value = mean + (2 * s - 1) * (after - mean);
-      }
+          flow && (flow->supplied_symbol ||
+                   (flow->kind == Measure::Kind::heat_across && is_after_break[row - 1])))
+        value = flow_to_integrate(*flow, instant);
     }
+  }
+
+  double RunHistory::flow_to_integrate(const Measure &flow, const Instant instant) const
+  {
+    const auto [row, s] = instant;
+    const double before = columns[flow.symbol][row - 1], after = columns[flow.symbol][row];
+    if (flow.supplied_symbol)
+    {
+      const std::vector<double> &heat = columns[*flow.supplied_symbol];
+      const double mean = (heat[row] - heat[row - 1]) / (times[row] - times[row - 1]);
+      return mean + (2 * s - 1) * (after - mean);
+    }
+    // A flow that dies away early in the step would count for all of it.
+    const double start = std::clamp(before, -3 * std::abs(after), 3 * std::abs(after));
+    return start + s * (after - start);
   }
 
   double RunHistory::value(const Followed &f, const Instant instant, const bool books_heat)
@@ -202,14 +308,12 @@ namespace ensheat
   std::pair<double, double> RunHistory::range_at_cuts(Followed &f, const Instant first)
   {
     std::pair<double, double> range(no_value, no_value);
-    if (first.row == 0)
+    if (first.row == 0 || is_after_break[first.row])
       return range;
     const std::vector<double> &ends = pieces(f, first.row);
-    // Right after a jump at the start of a step, a measure still has its value from before.
     for (std::size_t k = 1; k + 1 < ends.size(); ++k)
       for (const double side : {-1, 1})
-        if (const double s = ends[k] + side * hair_of(first.row);
-            s > first.s && s < 1 && (ends[k] > 0 || f.symbols.empty()))
+        if (const double s = ends[k] + side * hair_of(first.row); s > first.s && s < 1)
         {
           const double found = value(f, {first.row, s});
           range = {std::fmin(range.first, found), std::fmax(range.second, found)};
@@ -226,7 +330,9 @@ namespace ensheat
     if (f.cutter->start_run(loaded.data(), times.back(), most_knots))
       for (std::size_t row = 1; row < n_rows; ++row)
       {
-        const auto [low, high] = range_at_cuts(f, {row, 0});
+        auto [low, high] = range_at_cuts(f, {row, 0});
+        if (is_after_break[row])
+          low = high = value(f, {row});
         range = {std::fmin(range.first, low), std::fmax(range.second, high)};
       }
     return range;
@@ -239,14 +345,14 @@ namespace ensheat
     for (std::size_t row = 0; row < n_rows; ++row)
     {
       const auto is_open = [&] { return !is_first || event == infinity; };
-      if (row > 0 && is_open())
+      if (row > 0 && !is_after_break[row] && is_open())
       {
         const std::vector<double> &ends = pieces(condition, row);
         for (std::size_t k = 1; k < ends.size() && is_open(); ++k)
           if (ends[k] > ends[k - 1] && holds(value(condition, {row, (ends[k - 1] + ends[k]) / 2})))
             event = time_at({row, ends[k - is_first]});
       }
-      if (is_open() && holds(value(condition, {row})))
+      if (is_open() && holds(value(condition, end_of(row))))
         event = times[row];
       columns[total.symbol][row] = event;
     }
@@ -259,7 +365,7 @@ namespace ensheat
     const auto to_end_of_step = [&](const Instant first)
     {
       const auto [low, high] = range_at_cuts(f, first);
-      return better(better(low, high), value(f, {first.row}));
+      return better(better(low, high), value(f, end_of(first.row)));
     };
     std::vector<double> values(n_rows);
     for (std::size_t row = 0; row < n_rows; ++row)
@@ -292,6 +398,9 @@ namespace ensheat
     double sum = columns[total.symbol][0] = 0;
     for (std::size_t row = 1; row < n_rows; ++row)
     {
+      columns[total.symbol][row] = sum;
+      if (is_after_break[row])
+        continue;
       const std::vector<double> &ends = pieces(f, row);
       const auto at = [&](const double s) { return value(f, {row, s}, true); };
       for (std::size_t k = 1; k < ends.size(); ++k)
@@ -321,28 +430,32 @@ namespace ensheat
     }
   }
 
-  // The slope of the parabola through three levels. Between the ends it is a mean of the slopes
-  // of the steps on either side, so a kink makes no overshoot.
+  // A jump has no rate, and parts the levels before it from those after.
   void RunHistory::follow_rate(const Total &total, const Followed &f)
   {
     std::vector<double> &rates = columns[total.symbol];
-    std::vector<double> slopes(n_rows, no_value);
-    const auto step = [this](const std::size_t row) { return times[row] - times[row - 1]; };
-    double before = value(f, {0});
-    for (std::size_t row = 1; row < n_rows; ++row)
+    std::vector<double> values(n_rows);
+    for (std::size_t row = 0; row < n_rows; ++row)
+      values[row] = value(f, {row});
+    const auto jumps = [&](const std::size_t row)
     {
-      const double now = value(f, {row});
-      slopes[row] = (now - std::exchange(before, now)) / step(row);
-    }
+      return !(std::abs(values[row] - values[row - 1]) <=
+               1e-3 * std::abs(values[row + 1] - values[row]));
+    };
 
-    const std::size_t last = n_rows - 1;
-    for (std::size_t row = 1; row < last; ++row)
-      rates[row] =
-          (step(row + 1) * slopes[row] + step(row) * slopes[row + 1]) / (step(row) + step(row + 1));
-    // At an end, the parabola may not turn the last step's slope round.
-    const auto beyond = [](const double slope, const double inner)
-    { return (2 * slope - inner) * slope > 0 ? 2 * slope - inner : 0 * slope; };
-    rates[0] = n_rows > 2 ? beyond(slopes[1], rates[1]) : slopes[last];
-    rates[last] = n_rows > 2 ? beyond(slopes[last], rates[last - 1]) : slopes[last];
+    std::vector<std::size_t> smooth;
+    for (std::size_t row = 0; row < n_rows; ++row)
+    {
+      if (is_after_break[row] && jumps(row))
+        set_rates(std::exchange(smooth, {row}), times, values, rates);
+      else if (!is_after_break[row])
+        smooth.push_back(row);
+    }
+    set_rates(smooth, times, values, rates);
+    for (std::size_t row = 1; row < n_rows; ++row)
+      if (is_after_break[row] && !jumps(row))
+        rates[row] = rates[row - 1];
+      else if (is_after_break[row] && row == 1)
+        rates[0] = rates[1];
   }
 } // namespace ensheat

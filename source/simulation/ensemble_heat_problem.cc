@@ -302,6 +302,8 @@ namespace ensheat
       // A checkpoint cannot hold a mesh that is half adapted.
       const StopRequest::Hold until_adapted(run->stop);
       add_material();
+      if (run->is_at_break())
+        run->notify(&Observer::leave_break);
       while (refine_mesh())
         continue;
     }

@@ -1,5 +1,7 @@
+#include <ensheat/measure/limit_warnings.h>
 #include <ensheat/measure/quantities.h>
 #include <ensheat/simulation/energy_balance.h>
+#include <ensheat/simulation/instant_after_break.h>
 #include <ensheat/simulation/recorder.h>
 
 namespace ensheat
@@ -31,26 +33,43 @@ namespace ensheat
     else if (error_norms)
       add_errors(run);
 
+    times.push_back(level.time);
+    measured.rows.push_back(measure(run, [&](const Block block) { return run.measured(block); }));
+  }
+
+  // Only what looks between the steps needs this, and a limit sees the first step anyway.
+  void Recorder::leave_break(const Run &run)
+  {
+    const Case &input = run.input;
+    const bool has_limits = std::any_of(input.quantities.begin(), input.quantities.end(),
+                                        [](const Quantity &quantity) { return quantity.limit; });
+    const std::size_t row = times.size() - 1;
+    if (input.measures.empty() || (input.totals.empty() && (row == 0 || !has_limits)) ||
+        measured.after_breaks.count(row) > 0)
+      return;
+    const PhaseTimes::Scope scope(run.times, PhaseTimes::quantities);
+    InstantAfterBreak instant(run);
+    measured.after_breaks[row] =
+        measure(run, [&](const Block block) { return instant.measured(block); });
+  }
+
+  MeasuredHistory::Row Recorder::measure(const Run &run,
+                                         const std::function<MeasuredBlock(Block)> &state_of) const
+  {
     const MemberBlocks &blocks = run.blocks;
     const std::size_t n_measures = run.input.measures.size(), n_runs = run.members.n_runs;
-    times.push_back(level.time);
-    std::vector<double> &row = values.emplace_back(n_measures * n_runs, 0.);
-
-    // The flows are already summed over the mesh, so one rank brings them in.
-    const LaneVector no_flows(run.heat->layout().n_channels(), Lanes(0.));
+    MeasuredHistory::Row row(n_measures * n_runs, 0.);
     std::vector<LaneVector> results(n_threads(), LaneVector(n_measures));
     const auto evaluate = [&](const std::size_t b, const unsigned int slot)
     {
-      MeasuredBlock block = run.measured({b, slot});
-      if (run.ranks.mesh.rank() > 0)
-        block.flows = block.supplied = no_flows;
-      measures->evaluate(block, results[slot]);
+      measures->evaluate(state_of({b, slot}), results[slot]);
       for (std::size_t q = 0; q < n_measures; ++q)
         for (unsigned int l = 0; l < n_lanes && blocks.first_run(b) + l < n_runs; ++l)
           row[q * n_runs + blocks.first_run(b) + l] =
               has_lane(blocks.active(b), l) ? lane(results[slot][q], l) : std::nan("");
     };
     parallel_for(n_measures > 0 ? blocks.size() : 0, evaluate);
+    return row;
   }
 
   void Recorder::add_errors(const Run &run)
@@ -70,20 +89,19 @@ namespace ensheat
   {
     // After an error, one rank may have come a step further than another.
     times.resize(run.ranks.all.min<double>(times.size()));
-    values.resize(times.size());
+    measured.rows.resize(times.size());
+    auto &after_breaks = measured.after_breaks;
+    after_breaks.erase(after_breaks.lower_bound(times.size() - 1), after_breaks.end());
     record.times = std::move(times);
-    for (std::vector<double> &row : values)
+    for (MeasuredHistory::Row &row : measured.rows)
+      run.ranks.members.sum(row.data(), row.size());
+    for (auto &[before, row] : after_breaks)
       run.ranks.members.sum(row.data(), row.size());
     record.failures = run.blocks.gather_failures();
     {
       const PhaseTimes::Scope scope(run.times, PhaseTimes::quantities);
       const std::vector<double> noise = solver_noise(run);
-      std::vector<double> breaks = {0};
-      for (const Stop &stop : run.schedule)
-        if (stop.is_break)
-          breaks.push_back(stop.time);
-      run.warn(unresolved_crossings(run.input, run.members, values, record.times, breaks));
-      run.warn(derive_quantities(run.input, run.members, std::move(values), noise, record));
+      run.warn(derive_quantities(run.input, run.members, std::move(measured), noise, record));
       run.warn(limits_exceeded_from_start(run.input, run.members, record));
       run.warn(limits_beyond_end(run.input, run.members, record));
     }
@@ -162,9 +180,9 @@ namespace ensheat
     const std::size_t n_runs = run.members.n_runs;
     for (std::size_t q = 0; q < list.size(); ++q)
     {
-      for (const std::vector<double> &row : values)
+      for (const MeasuredHistory::Row &row : measured.rows)
         for (std::size_t i = q * n_runs; i < (q + 1) * n_runs; ++i)
-          noise[q] = std::max(noise[q], std::abs(row[i] - values[0][i]));
+          noise[q] = std::max(noise[q], std::abs(row[i] - measured.rows[0][i]));
       noise[q] *= safety_factor * run.resolution.sweep_accuracy;
     }
     return noise;
@@ -176,9 +194,19 @@ namespace ensheat
     writer.file.add("record", times, largest_error, summed_gradient_error);
     writer.add_rows("quantities", times.size() * n_measures,
                     [this, n_measures, n_runs](const std::size_t i)
-                    { return &values[i / n_measures][i % n_measures * n_runs]; });
+                    { return &measured.rows[i / n_measures][i % n_measures * n_runs]; });
     if (run.is_steady())
       return;
+
+    std::vector<std::size_t> breaks;
+    breaks.reserve(measured.after_breaks.size());
+    for (const auto &[before, row] : measured.after_breaks)
+      breaks.push_back(before);
+    writer.file.add("measured breaks", breaks);
+    writer.add_rows(
+        "after breaks", breaks.size() * n_measures,
+        [this, breaks, n_measures, n_runs](const std::size_t i)
+        { return &measured.after_breaks.at(breaks[i / n_measures])[i % n_measures * n_runs]; });
     writer.add_list("stored heat", 2,
                     [this, now = std::make_shared<LaneVector>(stored_heat(run))](
                         const std::size_t b, const std::size_t i) -> const Lanes &
@@ -192,12 +220,25 @@ namespace ensheat
     reader.file.get("record", times, largest_error, summed_gradient_error);
     if (!times.empty() && time - times.back() <= time_resolution * time)
       times.back() = time;
-    values.assign(times.size(), std::vector<double>(n_measures * n_runs, 0.));
+    const MeasuredHistory::Row zeros(n_measures * n_runs, 0.);
+    measured.rows.assign(times.size(), zeros);
     reader.read_rows("quantities", times.size() * n_measures,
                      [&](const std::size_t i)
-                     { return &values[i / n_measures][i % n_measures * n_runs]; });
+                     { return &measured.rows[i / n_measures][i % n_measures * n_runs]; });
     if (run.is_steady())
       return;
+
+    std::vector<std::size_t> breaks;
+    if (reader.file.has("measured breaks"))
+      reader.file.get("measured breaks", breaks);
+    reader.read_rows(
+        "after breaks", breaks.size() * n_measures,
+        [&](const std::size_t i)
+        {
+          auto &row =
+              measured.after_breaks.try_emplace(breaks[i / n_measures], zeros).first->second;
+          return &row[i % n_measures * n_runs];
+        });
 
     // Stored heat counts from an arbitrary zero, which another release may put elsewhere.
     const LaneVector now = stored_heat(run);

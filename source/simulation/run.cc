@@ -100,19 +100,29 @@ namespace ensheat
       state.error.n_runs = members.n_runs;
   }
 
+  bool Run::is_at_break() const
+  {
+    const double now = current().time;
+    const auto next = std::partition_point(schedule.begin(), schedule.end(),
+                                           [&](const Stop &other) { return other.time < now; });
+    return now == 0 || (next != schedule.end() && next->time == now && next->is_break);
+  }
+
   MeasuredBlock Run::measured(const Block block) const
   {
     // Like the step, it takes the data from before a jump at its end.
     const TimeLevel &level = current();
     const BlockState &own = level.blocks[block.index];
+    // The flows are already summed over the mesh, so one rank brings them in.
+    const bool has_flows = ranks.mesh.rank() == 0;
     return {own.temperature,
             blocks.parameters(block.index),
             blocks.first_run(block.index),
             block.slot,
             level.time * (1 - 1e-12),
             peaks.of_block(block.index),
-            own.flows,
-            own.supplied,
+            has_flows ? own.flows : no_flows,
+            has_flows ? own.supplied : no_flows,
             block.index,
             displaced ? displaced->of_block(block.index) : ConstLaneSpan()};
   }
@@ -170,6 +180,7 @@ namespace ensheat
   void Run::set_terms(const TermContext &context, Terms terms, SharedMatrix &matrix)
   {
     heat = std::make_unique<HeatOperator>(context, std::move(terms), matrix, times);
+    no_flows.assign(heat->layout().n_channels(), Lanes(0.));
     costs = expected_stage_costs(timetable, members, matrix.workload, ranks.mesh.size() > 1);
     solver = make_stage_solver(*this);
     explicit_steps = make_explicit_steps(*this);

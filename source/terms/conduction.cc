@@ -431,7 +431,7 @@ namespace ensheat
 
   std::optional<std::string> Conduction::explain(const Stage &stage, const MemberView &member) const
   {
-    if (has_lane(faulty_axes[block_of(member)], member.l))
+    if (has_lane(faulty_axes[context.blocks.block_of(member.run)], member.l))
       return fmt::format("an Axis ({}) has no value or no length somewhere, or both are parallel",
                          to_string(material.axes[0][0].where));
     const FaultSearch search = {context.space, context.input, conduction_rules(material),

@@ -76,7 +76,7 @@ namespace ensheat
                                                   const MemberView &member) const
   {
     const ElementQuadrature &points = exchange.points;
-    const Block block = {block_of(member), 0};
+    const Block block = {context.blocks.block_of(member.run), 0};
     std::optional<std::string> finding;
     exchange.for_faces(
         block, parameters(block), stage.data_time, member.temperature,

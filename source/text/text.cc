@@ -162,17 +162,6 @@ namespace ensheat
     return fmt::format("{}", fmt::join(pieces, separator));
   }
 
-  std::string in_quotes(const std::string_view text)
-  {
-    std::size_t size = std::min<std::size_t>(text.size(), 80);
-    while (size > 0 && size < text.size() && (text[size] & 0xC0) == 0x80)
-      --size;
-    std::string shown(text.substr(0, size));
-    std::replace_if(
-        shown.begin(), shown.end(), [](const unsigned char c) { return c < ' '; }, ' ');
-    return "'" + shown + (size < text.size() ? "...'" : "'");
-  }
-
   std::optional<double> parse_number(const std::string_view text)
   {
     double value = 0;

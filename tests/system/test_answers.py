@@ -106,7 +106,8 @@ class Totals(AnswerTest):
         self.assertIn("fine has no value", result.stderr)
 
     def test_a_measure_that_follows_a_function_of_time_makes_no_peak(self):
-        for curve in ("if(t <= 500, 20, 100)", "20 + 345 * log10(8 * t / 60 + 1)"):
+        for curve in ("if(t <= 500, 20, 100)", "if(t < 500, 20, 100)",
+                      "20 + 345 * log10(8 * t / 60 + 1)"):
             result = self.run_case(COOLING, settings={
                 "Initial temperature": 20, "Boundary all/Temperature": curve, "Time/End": 1000,
                 "Time/Step": 100, "Material/Heat source": 0,
@@ -121,10 +122,10 @@ class Totals(AnswerTest):
                      Contact_a__b="Conductance = if(t < 1, 0, 10)", Time="End = 2",
                      Quantities="crossed = time_integral(heat_across(a, b))")
         self.assertIn("jumps too fast", self.run_case(press, settings={"Time/Step": 0.05}).stderr)
-        for settings in ({"Time/Step": 0.001}, {"Time/Tolerance": 0.002}):
+        for settings in ({"Time/Step": 0.005}, {"Time/Tolerance": 0.002}):
             result = self.run_case(press, settings=settings)
             self.assertEqual(result.stderr, "")
-            self.assertAlmostEqual(result.final("crossed"), 50, delta=1)
+            self.assertAlmostEqual(result.final("crossed"), 50, delta=0.5)
 
     def test_crossings_are_of_second_order(self):
         errors = [np.abs(self.run_case(COOLING, settings={
@@ -193,6 +194,95 @@ class Totals(AnswerTest):
         self.assertEqual(result.final("q"), 66)
         self.assertAlmostEqual(result.summary("quantities.body.peak.mean"), 500)
         self.assertEqual(result.summary("quantities.body.exceedance.limit"), 400)
+
+
+class Jumps(AnswerTest):
+    """With steps of 1, a jump that was spread over one would be far off."""
+
+    def check(self, text, expected, **options):
+        settings = {f"Quantities/q{i}": formula for i, formula in enumerate(expected)}
+        result = self.run_case(text, settings={**settings, **options.pop("settings", {})},
+                               **options)
+        for i, (formula, value) in enumerate(expected.items()):
+            with self.subTest(formula, **options):
+                self.assert_finals(result, f"q{i}", value, 1e-5, 1e-8)
+        return result
+
+    LAYER = case("Initial temperature = 20", Mesh="Size = 1, 2; Cells = 2, 8",
+                 Parameters="hot = values(1000, 2000)", Time="End = 5; Step = 1",
+                 Material_base="Where = y < 1; Conductivity = 5",
+                 Material_layer="Where = y > 1; Conductivity = 5; Active from = 2; "
+                                "Initial temperature = hot", Solver="Mass matrix = lumped")
+    HOT = np.array([1000, 2000])
+
+    def test_material_is_seen_as_it_joins(self):
+        expected = {
+            "highest(maximum())": self.HOT, "first_time(maximum() > 990)": [2, 2],
+            "at(point(0.5, 2), first_time(maximum() > 990))": self.HOT,
+            "last_time(volume() < 1.5)": [2, 2], "time_integral(volume())": [8, 8],
+            "time_integral(integral())": 100 + 3 * self.HOT,
+            "time_integral(volume() > 1.1 && volume() < 1.9)": [0, 0],
+            "highest(abs(rate(volume())))": [0, 0]}
+        for ranks in None, 2:
+            self.check(self.LAYER, expected, ranks=ranks,
+                       settings={"Solver/Ranks per mesh": ranks or 1})
+        result = self.run_case(self.LAYER, settings={
+            "Quantities/top": "maximum()", "Limits/top": 1990})
+        self.assertIn("In 1 of 2 members, quantity top exceeds its limit only", result.stderr)
+
+    def test_a_resumed_run_remembers_them(self):
+        expected = {"highest(maximum())": self.HOT, "time_integral(volume())": [8, 8]}
+        for end in 2, 3:
+            settings = {**quantities(q0="highest(maximum())", q1="time_integral(volume())"),
+                        "Output/Checkpoint every": 600}
+            first = self.run_case(self.LAYER, settings={**settings, "Time/End": end})
+            result = self.run_case(self.LAYER, "--resume", settings=settings, output=first.folder)
+            for i, value in enumerate(expected.values()):
+                self.assert_finals(result, f"q{i}", value, 1e-5)
+
+    def test_boundary_data(self):
+        text = case("Initial temperature = 20", Mesh="Size = 1, 1; Cells = 4, 2",
+                    Material="Conductivity = 0.01", Time="End = 5; Step = 1",
+                    Boundary_xmin="Temperature = if(t < 3, 20, 120)",
+                    Boundary_xmax="Heat transfer coefficient = if(t < 2, 0, 7); "
+                                  "Ambient temperature = 30")
+        expected = {
+            "first_time(average(xmin) > 100)": 3, "first_time(point(0, 0.3) > 100)": 3,
+            "first_time(maximum() > 100)": 3, "time_integral(average(xmin))": 300,
+            "first_time(heat_flow(xmin) > 1)": 3, "highest(heat_flow(xmax))": 70,
+            "first_time(heat_flow(xmax) > 69)": 2}
+        for options in [{"settings": element} for element in ELEMENTS] + [
+                {"settings": {"Time/Scheme": "ensemble euler"}},
+                {"ranks": 2, "settings": {"Solver/Ranks per mesh": 2}}]:
+            self.check(text, {formula: [value] for formula, value in expected.items()}, **options)
+
+    def test_a_jump_at_the_surface_leaves_the_inside_alone(self):
+        # A parabola through the new surface temperature would dip to 7.5 here.
+        text = case("Initial temperature = 20", Mesh="Size = 1, 1; Cells = 1, 1; Degree = 2",
+                    Material="Conductivity = 100", Time="End = 2; Step = 1; Scheme = implicit euler",
+                    Boundary_xmin="Temperature = if(t < 1, 20, 120)")
+        self.check(text, {"lowest(point(0.75, 0.5))": [20], "at(average(), 1 + 1e-9)": [20]})
+
+    def test_a_contact_that_closes(self):
+        text = case("Initial temperature = 0", Mesh="Size = 2, 1; Cells = 2, 1",
+                    Material_a="Where = x < 1; Conductivity = 1e6; Initial temperature = 100",
+                    Material_b="Where = x > 1; Conductivity = 1e6",
+                    Contact_a__b="Conductance = if(t < 2, 0, 0.3)", Time="End = 5; Step = 1")
+        self.check(text, {"highest(heat_across(a, b))": [30],
+                          "first_time(heat_across(a, b) > 29)": [2]})
+
+    def test_looking_after_a_jump_changes_no_temperature(self):
+        text = case("Initial temperature = 20", Mesh="Size = 1, 1; Cells = 6, 6",
+                    Material="Conductivity = 0.1 + 0.001 * T", Time="End = 5; Step = 0.25",
+                    Boundary_xmin="Heat transfer coefficient = if(t < 2, 1, 5); "
+                                  "Ambient temperature = 200",
+                    Laser_spot="Boundary = ymax; Power = 50 * (mod(t, 2) < 1); Radius = 0.4; "
+                               "Position = 0.2 * t, 1; Absorptivity = 1",
+                    Quantities="body = average()")
+        for scheme in "second order", "ensemble euler", "explicit":
+            plain, watched = (self.run_case(text, settings={"Time/Scheme": scheme, **more})
+                              for more in ({}, quantities(q="highest(heat_flow())")))
+            self.assertEqual(plain.final("body"), watched.final("body"))
 
 
 class Limits(AnswerTest):
@@ -273,7 +363,8 @@ class Shapes(AnswerTest):
         # T = 100 x.
         bands = ("abs(T - 37) < 5", "abs(T - middle) <= 5", "(T - 37)^2 < 25", "hump(T_peak) > 1",
                  "min(T - 32, 42 - T) > 0", "max(abs(x - 0.37), 0.01) < 0.05",
-                 "abs(T - middle) < 5 && T > sqrt(abs(y - 0.5))")
+                 "(T - middle)^2 < 25", "!(2 * (T - middle)^2 + 1 > 51)",
+                 "(x - middle / 100)^2 / 5 <= 5e-4", "abs(T - middle) < 5 && T > sqrt(abs(y - 0.5))")
         for element in ELEMENTS:
             result = self.run_case(case(
                 "Initial temperature = 100 * x", Mesh="Size = 1, 1; Cells = 4, 2",
@@ -288,7 +379,8 @@ class Shapes(AnswerTest):
 
     def test_a_body_on_the_edge_of_a_band(self):
         expected = {"abs(T - 20) > 0": 0, "abs(T - 25) <= 5": 1, "abs(T - 15) < 5": 0,
-                    "(T - 20)^2 <= 0": 1, "sqrt(T - 50) < 2": 0}
+                    "(T - 20)^2 <= 0": 1, "sqrt(T - 50) < 2": 0, "(T - 20 - g)^2 < -g": 0,
+                    "(T - 20 - g)^2 > -g": 1}
         result = self.run_case(COOLING, settings={
             "Initial temperature": 20,
             **{f"Quantities/q{i}": f"at(volume({band}), 0)" for i, band in enumerate(expected)}})

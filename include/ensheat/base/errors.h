@@ -3,6 +3,7 @@
 #include <optional>
 #include <stdexcept>
 #include <string>
+#include <string_view>
 #include <vector>
 
 namespace ensheat
@@ -16,6 +17,10 @@ namespace ensheat
 
   /// "file:line", or "file".
   std::string to_string(const SourceLocation &where);
+
+  /// A user's text for a message: in single quotes, on one line, and cut short if it is long.
+  std::string in_quotes(std::string_view text);
+  constexpr std::size_t longest_quotation = 80;
 
   /// One mistake in the input. The message gives the cause and what to do.
   struct InputFault

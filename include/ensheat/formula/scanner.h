@@ -53,7 +53,4 @@ namespace ensheat
     std::size_t position = 0;
     Token next;
   };
-
-  /// In quotes, on one line, and cut short if it is long.
-  std::string quote_formula(std::string_view text);
 } // namespace ensheat

@@ -53,9 +53,10 @@ namespace ensheat
     unsigned int add_level(const Expression &level);
 
     /// Where @p level is positive. Interpolation would miss a band that lies between two nodes, so
-    /// a level with a kink, or a curved one of the temperature alone, is taken apart.
+    /// a level with a kink or a square, or a curved one of the temperature alone, is taken apart.
     unsigned int add_positive(const Expression &level);
     std::optional<unsigned int> add_by_roots(const Expression &level);
+    std::optional<unsigned int> add_by_square(const Expression &level);
     std::optional<unsigned int> add_by_branches(const Expression &level);
     unsigned int add_negation(unsigned int entry);
     LaneBits holds(unsigned int entry, const Signs &signs) const;

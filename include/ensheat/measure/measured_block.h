@@ -27,5 +27,9 @@ namespace ensheat
     /// The block's place among this rank's, and its own shape if it has one; see DisplacedMesh.
     std::size_t index = 0;
     ConstLaneSpan displacement = {};
+
+    /// Right after a break: the temperature with the fixed nodes' new values, which have not yet
+    /// reached into the body.
+    ConstLaneSpan surface = {};
   };
 } // namespace ensheat

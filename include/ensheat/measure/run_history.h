@@ -1,32 +1,37 @@
 #pragma once
 
+#include <ensheat/measure/measured_history.h>
 #include <ensheat/measure/step_pieces.h>
 #include <ensheat/model/case.h>
+#include <ensheat/model/members.h>
 
 namespace ensheat
 {
   /// Turns one run's measures over time into its totals and quantities. Between two times,
-  /// measures and totals change linearly, which has the order of the best scheme.
+  /// measures and totals change linearly, which has the order of the best scheme. The instant after
+  /// a break has a row of its own here, and nothing lies between it and the row before.
   ///
   /// Where there is no value, there is NaN; but a first_time that has not come is infinite, and so
   /// is a formula that grows without bound with it.
   class RunHistory
   {
   public:
-    /// Keeps references to both.
-    RunHistory(const Case &input, const std::vector<double> &times);
+    /// Keeps references to all but the times.
+    RunHistory(const Case &input, const Members &members, const std::vector<double> &level_times,
+               const MeasuredHistory &measured);
 
-    /// To be filled before solve(), for as many of the times as the run has reached.
-    std::vector<double> &measure(const std::size_t m) { return columns[input.measures[m].symbol]; }
-
-    /// Finds the totals for the first @p n_times.
-    void solve(const double *parameters, std::size_t n_times);
+    /// Finds a run's totals for the first @p n_levels times. Each measure may be given one of the
+    /// @p drifts, which it gains by the end.
+    void solve(std::size_t run, std::size_t n_levels, const std::vector<double> &drifts = {});
 
     /// After that, at one of those times.
-    double quantity(std::size_t q, std::size_t row);
+    double quantity(std::size_t q, std::size_t level);
 
     /// Whether the condition of this last_time holds to the end.
     bool still_holds(const Total &total);
+
+    /// Whether this time_integral has a heat_across whose decay after a jump the steps miss.
+    bool misses_decay(const Total &total) const;
 
     /// The lowest and the highest value within the steps of a quantity that has a limit and is no
     /// total. They are NaN if it passes straight from each time to the next.
@@ -60,11 +65,16 @@ namespace ensheat
       double s = 1;
     };
 
+    void fill_measures(std::size_t run, std::size_t n_levels, const std::vector<double> &drifts);
+
     double time_at(Instant instant) const;
     /// The share of a step that is sure to lead past a jump.
     double hair_of(std::size_t row) const;
+    /// That of a row, but at a break the one before it, in which t has not jumped either.
+    Instant end_of(std::size_t row) const;
     Instant instant_at(double time) const;
     void load(const Followed &f, Instant instant, bool books_heat = false);
+    double flow_to_integrate(const Measure &flow, Instant instant) const;
     double value(const Followed &f, Instant instant, bool books_heat = false);
     double value_with_missing_events(const Followed &f, double time);
 
@@ -82,7 +92,13 @@ namespace ensheat
     void follow_rate(const Total &total, const Followed &f);
 
     const Case &input;
-    const std::vector<double> &times;
+    const Members &members;
+    const MeasuredHistory &measured;
+
+    /// For each row; and the row of each time level.
+    std::vector<double> times;
+    std::vector<bool> is_after_break;
+    std::vector<std::size_t> level_rows;
     std::size_t n_rows = 0;
 
     std::vector<Followed> quantities;

@@ -17,6 +17,9 @@ namespace ensheat
     /// The run in lane 0 of block @p b.
     std::size_t first_run(const std::size_t b) const { return (first_block + b) * n_lanes; }
 
+    /// For one of this rank's runs.
+    std::size_t block_of(const std::size_t run) const { return run / n_lanes - first_block; }
+
     /// The number under which the user knows a run.
     std::size_t number(const std::size_t b, const unsigned int l) const
     {

@@ -11,7 +11,7 @@ namespace ensheat
   /// Follows a run: to record it, to write it out, or to show its progress. An observer overrides
   /// the events that it needs. They come on all ranks together, in this order:
   ///
-  ///   set_mesh, prepare, observe, { step_taken, observe }, finish.
+  ///   set_mesh, prepare, observe, { [leave_break], step_taken, observe }, finish.
   ///
   /// A run that adapts calls set_mesh and carry_fields for each new mesh.
   class Observer
@@ -40,6 +40,9 @@ namespace ensheat
 
     /// Sees Run::current(). A run that was restored shows its first level again.
     virtual void observe(const Run &) {}
+
+    /// The run is about to step on from t = 0 or from a break, and has the body that follows it.
+    virtual void leave_break(const Run &) {}
 
     /// The run is about to stop on request. It may not have started.
     virtual void stop(const Run &) {}

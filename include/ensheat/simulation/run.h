@@ -27,6 +27,9 @@ namespace ensheat
     /// Whether the equation at hand has no storage.
     bool is_steady() const { return input.time.scheme == Scheme::steady || is_finding_start; }
 
+    /// Whether the data may jump at the current time, as they may at t = 0.
+    bool is_at_break() const;
+
     /// What measures need of the current level.
     MeasuredBlock measured(Block block) const;
 
@@ -104,6 +107,7 @@ namespace ensheat
 
     /// These belong to the present mesh.
     std::optional<DisplacedMesh> displaced;
+    LaneVector no_flows;
     std::unique_ptr<HeatOperator> heat;
     std::unique_ptr<StageSolver> solver;
     std::unique_ptr<ExplicitSteps> explicit_steps;

@@ -232,12 +232,6 @@ namespace ensheat
       return context.blocks.parameters(block.index);
     }
 
-    /// The index of a member's block on this rank.
-    std::size_t block_of(const MemberView &member) const
-    {
-      return (member.run - context.blocks.first_run(0)) / n_lanes;
-    }
-
     const TermContext context;
   };
 

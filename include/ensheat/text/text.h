@@ -31,9 +31,6 @@ namespace ensheat
 
   std::string join(const std::vector<std::string> &pieces, std::string_view separator = ", ");
 
-  /// In single quotes for a message, shortened and without control characters.
-  std::string in_quotes(std::string_view text);
-
   /// A finite number as C writes it, if that is all of @p text.
   std::optional<double> parse_number(std::string_view text);
 
