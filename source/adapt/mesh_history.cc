@@ -1,6 +1,8 @@
 #include <ensheat/adapt/mesh_history.h>
+#include <ensheat/backend/messages.h>
 #include <ensheat/backend/split_rows.h>
 
+#include <deal.II/dofs/dof_accessor.h>
 #include <deal.II/grid/tria.h>
 
 #include <algorithm>
@@ -142,6 +144,48 @@ namespace ensheat
   }
 
   template <int dim>
+  double flag_cells_at_joint(const dealii::DoFHandler<dim> &dof_handler, const Forest &forest,
+                             const std::function<bool(unsigned int)> &joins,
+                             std::vector<std::size_t> dofs)
+  {
+    const Communicator &ranks = forest.partition.ranks();
+    const auto for_listed_vertices = [&](const auto &visit)
+    {
+      dofs = concatenate(ranks, dofs);
+      std::sort(dofs.begin(), dofs.end());
+      for_owned_cells(dof_handler.get_triangulation(), Trees::as_created,
+                      [&](const auto &cell, const CellKey &key)
+                      {
+                        const typename dealii::DoFHandler<dim>::cell_iterator numbered(
+                            &cell->get_triangulation(), cell->level(), cell->index(), &dof_handler);
+                        for (const unsigned int v : cell->vertex_indices())
+                          if (const std::size_t dof = numbered->vertex_dof_index(v, 0);
+                              std::binary_search(dofs.begin(), dofs.end(), dof))
+                            visit(cell, key, dof);
+                      });
+    };
+
+    std::vector<std::size_t> joint;
+    for_listed_vertices(
+        [&](const auto &, const CellKey &key, const std::size_t dof)
+        {
+          if (joins(key.tree))
+            joint.push_back(dof);
+        });
+    dofs = std::move(joint);
+    double n_flagged = 0;
+    for_listed_vertices(
+        [&](const auto &cell, const CellKey &key, std::size_t)
+        {
+          if (key.level == forest.finest_level || cell->refine_flag_set())
+            return;
+          cell->set_refine_flag();
+          ++n_flagged;
+        });
+    return ranks.sum(n_flagged);
+  }
+
+  template <int dim>
   std::vector<CellKey> refined_cells(const dealii::Triangulation<dim> &triangulation,
                                      const unsigned int starting_level)
   {
@@ -185,4 +229,10 @@ namespace ensheat
   template std::vector<CellKey> refined_cells(const dealii::Triangulation<3> &, unsigned int);
   template void restore_refinement(std::vector<CellKey>, dealii::Triangulation<2> &);
   template void restore_refinement(std::vector<CellKey>, dealii::Triangulation<3> &);
+  template double flag_cells_at_joint(const dealii::DoFHandler<2> &, const Forest &,
+                                      const std::function<bool(unsigned int)> &,
+                                      std::vector<std::size_t>);
+  template double flag_cells_at_joint(const dealii::DoFHandler<3> &, const Forest &,
+                                      const std::function<bool(unsigned int)> &,
+                                      std::vector<std::size_t>);
 } // namespace ensheat

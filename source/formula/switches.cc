@@ -186,8 +186,10 @@ namespace ensheat
                        });
   }
 
-  Expression mark_fast_changes(const Expression &f, const Variable variable)
+  Expression mark_fast_changes(const Expression &f, const Variable variable, const double level)
   {
+    // As in sin(t)^1000.
+    constexpr double high_power = 16;
     Expression marks;
     const Tape tape(f);
     for (const Expression &part : tape.expressions)
@@ -203,7 +205,11 @@ namespace ensheat
       else if (operation == Operation::power &&
                part.node().operand(1).depends_on_variable(variable))
         exponent = part.node().operand(1) * combine(Operation::log, part.node().operand(0));
-      marks = marks + less(exponent, -3.) + less(exponent, 3.);
+      else if (operation == Operation::power && part.node().operand(1).constant() >= high_power)
+        exponent = part.node().operand(1) * combine(Operation::log, abs(part.node().operand(0)));
+      else
+        continue;
+      marks = marks + less(exponent, -level) + less(exponent, level);
     }
     return marks;
   }

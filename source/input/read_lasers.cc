@@ -87,10 +87,11 @@ namespace ensheat
           (has_power ? on_clock(interpolate(path.times, path.columns[dim])) : 1.);
       laser.power.formula = if_else(less(clock, path.times.front()), 0.,
                                     if_else(less(path.times.back(), clock), 0., power));
-      if (const Entry *const speed = reader.given("Speed factor"))
-        laser.speed_factor = {differentiate(clock, Variable::t), speed->key, speed->where};
+      if (const Entry *const factor = reader.given("Speed factor"))
+        laser.speed_factor = {differentiate(clock, Variable::t), factor->key, factor->where};
+      const double speed = differentiate(clock, Variable::t).constant().value_or(infinity);
       if (reading.result.time.end > 0 &&
-          (path.times.front() >= reading.result.time.end || path.times.back() <= 0))
+          (path.times.front() >= speed * reading.result.time.end || path.times.back() <= 0))
         reading.warn(entry.where, "The path's times lie outside the run, so the beam stays off.");
     }
 

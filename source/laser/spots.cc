@@ -65,13 +65,22 @@ namespace ensheat
         arguments.parameters = parameters;
         for (std::size_t d = 0; laser.front && d + 1 < laser.position.size(); ++d)
           velocity[d] = differentiate(laser.position[d].formula, Variable::t);
+
+        // A short pulse is cut on its flanks, and where its tails end.
+        constexpr double end_of_tail = 20;
+        for (const DataRule &rule : laser_rules(laser))
+          if (const Expression &formula = rule.datum->formula;
+              formula.depends_on(on_time) && !formula.depends_on(on_temperature))
+            watched.emplace_back(rule.datum,
+                                 formula + mark_fast_changes(formula, Variable::t) +
+                                     mark_fast_changes(formula, Variable::t, end_of_tail));
       }
 
       void add(const WeightedInterval &next)
       {
         interval = next;
         arguments.time = interval.from;
-        largest_power = 0;
+        kept_power = 1e10 * least_power;
         if (interval.from == interval.to)
           return keep(sample(0, 1, 1));
         double from = 0;
@@ -82,6 +91,9 @@ namespace ensheat
     private:
       static constexpr unsigned int reference_points = 9;
       static constexpr std::size_t most_subintervals = 1'000'000;
+
+      /// Less counts as none, or a pulse's tail would be followed until it underflows.
+      static constexpr double least_power = 1e-100;
 
       struct Samples
       {
@@ -131,21 +143,19 @@ namespace ensheat
       {
         constexpr double hair = 1e-8;
         std::vector<double> ends = {1};
-        for (const DataRule &rule : laser_rules(laser))
+        for (const auto &[datum, formula] : watched)
           try
           {
-            for (const double time :
-                 find_switches(rule.datum->formula, Variable::t, interval.from, interval.to,
-                               arguments.parameters, most_subintervals))
+            for (const double time : find_switches(formula, Variable::t, interval.from, interval.to,
+                                                   arguments.parameters, most_subintervals))
               if (const double end = (time - interval.from) / (interval.to - interval.from);
                   end > hair && end < 1 - hair)
                 ends.push_back(end);
           }
           catch (const std::length_error &)
           {
-            refuse(*rule.datum,
-                   "it switches too often within one time step. Check the units, or take "
-                   "shorter steps.");
+            refuse(*datum, "it switches too often within one time step. Check the units, or take "
+                           "shorter steps.");
           }
         std::sort(ends.begin(), ends.end());
         ends.erase(std::unique(ends.begin(), ends.end()), ends.end());
@@ -196,9 +206,8 @@ namespace ensheat
           double power = value(laser.power);
           if (power != 0)
             power *= value(laser.absorptivity);
-          if (power == 0)
+          if (std::abs(power) < least_power)
             continue;
-          largest_power = std::max(largest_power, std::abs(power));
           Spot &spot = samples.spots[samples.size++];
           spot.power = power * (to - from) * rule.weights[q];
           for (std::size_t d = 0; d < laser.position.size(); ++d)
@@ -229,6 +238,7 @@ namespace ensheat
       {
         for (Spot spot : samples)
         {
+          kept_power += std::abs(spot.power);
           spot.power *= interval.weight;
           if (!spots.empty() && spots.back().position == spot.position &&
               spots.back().radius == spot.radius && spots.back().depth == spot.depth &&
@@ -251,14 +261,17 @@ namespace ensheat
                                     "Check the units, or take shorter steps.");
 
         const Spot &origin = reference.spots[0];
-        double turn = 0;
+        double turn = 0, power = 0;
         for (const Spot &spot : reference)
+        {
+          power += std::abs(spot.power);
           for (const double angle : phases(spot, origin, laser.position.size()))
             turn = std::max(turn, std::abs(angle));
+        }
         if (turn < 12)
         {
           const Probes expected = probe(reference, origin);
-          const double tolerance = 2e-7 * largest_power * (to - from);
+          const double tolerance = 2e-7 * (power + kept_power * (to - from));
           for (unsigned int n = turn == 0 ? 1 : 2 + unsigned(std::sqrt(2 * turn));
                n < reference_points; ++n)
           {
@@ -278,9 +291,12 @@ namespace ensheat
       const double smallest_length;
       std::vector<Spot> &spots;
       std::array<Expression, 2> velocity;
+      /// Formulas that switch where these data do.
+      std::vector<std::pair<const Datum *, Expression>> watched;
       Arguments arguments;
       WeightedInterval interval = {};
-      double largest_power = 0;
+      /// What the interval's parts so far add to its mean power.
+      double kept_power = 0;
       std::size_t n_subintervals = 0;
     };
   } // namespace

@@ -432,6 +432,19 @@ namespace ensheat
                          "interior faces without a Boundary. For the heat that crosses them, write "
                          "heat_across(A, B) with the regions or materials on either side.",
                          measure.name, measure.definition)});
+      const auto is_held_wall = [&](const unsigned int patch)
+      {
+        const std::optional<unsigned int> &index = assignment.patch_conditions[patch];
+        return index && input.boundaries[*index].cavity && input.boundaries[*index].temperature;
+      };
+      if (is_flow && !measure.targets.empty() &&
+          std::any_of(patches.begin(), patches.end(), is_held_wall))
+        warnings.push_back({measure.where, "flow of a held wall",
+                            fmt::format("In quantity {}, {} is the heat that passes from this wall "
+                                        "into the body, and not what it exchanges with its "
+                                        "cavity. For the load on it, fix the Temperature on its "
+                                        "far side and take the flow there.",
+                                        measure.name, measure.definition)});
       return [&ranks = ranks, patches, is_flow](const MeasuredBlock &state)
       {
         Lanes sum(0.);

@@ -13,6 +13,16 @@ namespace ensheat
     using PlanePoint = std::array<double, 2>;
     using Polygon = std::vector<PlanePoint>;
 
+    /// Meshes of one curved surface differ in their normals.
+    constexpr double least_facing = 0.5;
+
+    /// They also cross each other. But the two backs of a thin stack lie whole cells apart.
+    double deepest_crossing(const Facet &a, const Facet &b)
+    {
+      return std::min(0.25 * std::max(a.box().longest_side(), b.box().longest_side()),
+                      a.depth + b.depth);
+    }
+
     double turn(const PlanePoint &a, const PlanePoint &b, const PlanePoint &c)
     {
       return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0]);
@@ -115,8 +125,7 @@ namespace ensheat
 
   std::vector<FaceOverlap> OverlapFinder::find(const Facet &face, double reach) const
   {
-    // Meshes of one curved surface cross each other, and their normals differ.
-    constexpr double deepest_crossing = 0.25, least_facing = 0.5, negligible_share = 1e-10;
+    constexpr double negligible_share = 1e-10;
     const double size = face.box().longest_side();
     const Polygon window = project(face, face);
     Bounds both = all;
@@ -152,7 +161,7 @@ namespace ensheat
             middle[d] += corner[d] / overlap.polygon.size();
         overlap.gap = dot(face.normal, difference(position_on(other, reference_point(seen, middle)),
                                                   face.centre));
-        if (overlap.gap > -deepest_crossing * std::max(size, other.box().longest_side()) &&
+        if (overlap.gap > -deepest_crossing(face, other) &&
             overlap.gap <= std::min(depth + size, reach))
           found.push_back(std::move(overlap));
       }
@@ -173,6 +182,27 @@ namespace ensheat
       covered += found[n++].share;
     found.resize(n);
     return found;
+  }
+
+  // A chord misses its arc by an eighth of its length times the angle between two such chords.
+  double OverlapFinder::sag(const unsigned int k) const
+  {
+    const Facet &facet = others[k];
+    Bounds box = facet.box();
+    const double size = box.longest_side();
+    for (unsigned int d = 0; d < 3; ++d)
+    {
+      box.low[d] -= 1e-6 * size;
+      box.high[d] += 1e-6 * size;
+    }
+    std::vector<unsigned int> near;
+    tree.find(box, near);
+    double angle = 0;
+    for (const unsigned int other : near)
+      if (const double cosine = dot(facet.normal, others[other].normal);
+          cosine > 0.99 * least_facing)
+        angle = std::max(angle, std::acos(std::min(cosine, 1.)));
+    return size * angle / 8;
   }
 
   std::vector<FaceOverlap::Point> OverlapFinder::points(const Facet &face,

@@ -20,15 +20,33 @@ namespace ensheat
       return std::min(sum, 1.);
     }
 
-    Overlaps find_overlaps(const std::vector<Facet> &facets, const OverlapFinder &finder,
-                           const bool across_gaps)
+    /// Faces touch if the rounding of their coordinates or their curvature explains their gap.
+    std::vector<FaceOverlap> find_touching(const Facet &facet, const unsigned int f,
+                                           const OverlapFinder &own, const OverlapFinder &far)
     {
-      constexpr double touching = 0.1, times_usual_gap = 5;
+      const Bounds box = facet.box();
+      const double rounding = 1e-5 * box.largest_coordinate();
+      std::vector<FaceOverlap> found = far.find(facet, 0.1 * box.longest_side());
+      found.erase(std::remove_if(found.begin(), found.end(),
+                                 [&](const FaceOverlap &overlap) {
+                                   return overlap.gap > rounding &&
+                                          overlap.gap > 3 * (own.sag(f) + far.sag(overlap.other));
+                                 }),
+                  found.end());
+      return found;
+    }
+
+    /// @p own finds among these @p facets, and @p far among those of the other side.
+    Overlaps find_overlaps(const std::vector<Facet> &facets, const OverlapFinder &own,
+                           const OverlapFinder &far, const bool across_gaps)
+    {
+      constexpr double times_usual_gap = 5;
       Overlaps overlaps;
       std::vector<double> gaps;
-      for (const Facet &facet : facets)
-        if (const auto &found = overlaps.emplace_back(finder.find(
-                facet, across_gaps ? Bounds::far : touching * facet.box().longest_side()));
+      for (unsigned int f = 0; f < facets.size(); ++f)
+        if (const auto &found =
+                overlaps.emplace_back(across_gaps ? far.find(facets[f], Bounds::far)
+                                                  : find_touching(facets[f], f, own, far));
             !found.empty())
           gaps.push_back(found[0].gap);
 
@@ -114,7 +132,7 @@ namespace ensheat
     std::array<double, 2> areas = {}, counts = {};
     for (unsigned int s = 0; s < 2; ++s)
     {
-      overlaps[s] = find_overlaps(sides[s].facets, finders[s], across_gaps);
+      overlaps[s] = find_overlaps(sides[s].facets, finders[1 - s], finders[s], across_gaps);
       for (std::size_t f = 0; f < overlaps[s].size(); ++f)
       {
         areas[s] += covered_share(overlaps[s][f]) * sides[s].facets[f].area;

@@ -1,5 +1,6 @@
 #include <ensheat/formula/calculus.h>
 #include <ensheat/radiation/cavity_terms.h>
+#include <ensheat/space/findings.h>
 #include <ensheat/terms/boundary_terms.h>
 
 #include <fmt/format.h>
@@ -107,6 +108,15 @@ namespace ensheat
       for (LaneVector *values : {&samples.temperature, &samples.peak, &samples.power,
                                  &samples.radiating, &samples.convecting, &samples.ambient})
         values->resize(n_points);
+    if (views->blind_face)
+      context.warn(
+          {context.input.cavities[cavity].where, "blind faces",
+           fmt::format("Some faces of the cavity {} see nothing and exchange no radiation, such as "
+                       "that at {}. They lie against "
+                       "another part, or across a gap below a millionth of the body's size. Use a "
+                       "Contact there.",
+                       context.input.cavities[cavity].name,
+                       describe_place(views->facets[*views->blind_face].centre, space.dim))});
     if (context.displaced)
       require_rigid(context.input.cavities[cavity]);
   }
@@ -134,9 +144,9 @@ namespace ensheat
       throw InputError(cavity.where,
                        fmt::format("The Displacement ({}) moves the faces of the cavity {} against "
                                    "each other, and all members share its view factors. Let the "
-                                   "Displacement be the same all over the cavity.",
-                                   to_string(context.input.mesh.displacement[0].where),
-                                   cavity.name));
+                                   "Displacement be the same all over the cavity{}.",
+                                   to_string(context.input.mesh.displacement[0].where), cavity.name,
+                                   space.axisymmetric ? ", and along the axis only" : ""));
   }
 
   // A stage must not depend on those before it, or a run would not resume bit for bit.

@@ -162,17 +162,17 @@ namespace ensheat
         if (const double radius = std::hypot(origin[0], origin[2]); is_axisymmetric && radius > 0)
           outwards = {outwards[0] * origin[0] / radius, outwards[1],
                       outwards[0] * origin[2] / radius};
-        return {dot(outwards, direction) < 0 ? Hit::Kind::face : Hit::Kind::lost, f};
+        return {dot(outwards, direction) < 0 ? Hit::Kind::face : Hit::Kind::lost, f, n_reflections};
       }
       if (!axis)
-        return {Hit::Kind::nothing};
+        return {Hit::Kind::nothing, 0, n_reflections};
 
       add_scaled(origin, reach, direction);
       direction[*axis] = -direction[*axis];
       origin[*axis] += std::copysign(clearance, direction[*axis]);
       if (!(length(origin) < 1e3))
-        return {Hit::Kind::nothing};
+        return {Hit::Kind::nothing, 0, n_reflections};
     }
-    return {Hit::Kind::lost};
+    return {Hit::Kind::lost, 0, most_reflections};
   }
 } // namespace ensheat

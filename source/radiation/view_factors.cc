@@ -76,6 +76,33 @@ namespace ensheat
       Coordinates origin, direction;
     };
 
+    /// Ray @p k of the @p n from face @p i.
+    RayScene::Hit send_ray(const Discretization &space, const std::vector<Facet> &facets,
+                           const RayScene &scene, const std::size_t i, const std::size_t k,
+                           const std::size_t n)
+    {
+      const unsigned int n_axes = space.dim == 2 && !space.axisymmetric ? 2 : space.dim + 1;
+      const Ray ray(facets[i], space.axisymmetric,
+                    lattice_point(n_axes, k, n, evenly_spread_point(i * i)));
+      return scene.trace(ray.origin, facets[i].normal, ray.direction);
+    }
+
+    /// Few faces get more rays each, as far as that is cheap. Between close mirrors it is not.
+    std::size_t rays_per_face(const Discretization &space, const std::vector<Facet> &facets,
+                              const RayScene &scene)
+    {
+      constexpr std::size_t n_trials = 256, cheap_reflections = 4;
+      const std::size_t n = facets.size();
+      std::size_t n_reflections = 0;
+      for (std::size_t k = 0; k < n_trials; ++k)
+        n_reflections += send_ray(space, facets, scene, k * 7919 % n, k, n_trials).n_reflections;
+      const std::size_t cost =
+          n * std::max<std::size_t>(1, n_reflections / n_trials / cheap_reflections);
+      if (space.dim == 2 && !space.axisymmetric)
+        return std::clamp<std::size_t>(8 * n, std::max<std::size_t>(2048, 400'000 / cost), 400'000);
+      return std::max<std::size_t>(4096, (space.dim == 2 ? 2'000'000 : 4'000'000) / cost);
+    }
+
     void check_mirrors(const Cavity &cavity, const std::vector<Facet> &facets,
                        const unsigned int dim)
     {
@@ -153,20 +180,12 @@ namespace ensheat
   void ViewFactors::trace(const Discretization &space, const Cavity &cavity,
                           std::vector<Facet> obstacles, const ProcessGrid &ranks)
   {
-    // A finer mesh gets more rays for each face too, as far as that is cheap.
-    const bool is_planar = space.dim == 2 && !space.axisymmetric;
-    const std::size_t n = size(),
-                      n_rays = is_planar
-                                   ? std::clamp<std::size_t>(
-                                         8 * n, std::max<std::size_t>(2048, 400'000 / n), 400'000)
-                                   : std::max<std::size_t>(
-                                         4096, (space.dim == 2 ? 2'000'000 : 4'000'000) / n);
-    const unsigned int n_axes = is_planar ? 2 : space.dim + 1;
     obstacles.insert(obstacles.begin(), facets.begin(), facets.end());
     const RayScene scene(obstacles, space.axisymmetric, cavity.mirrors);
+    const std::size_t n = size(), n_rays = rays_per_face(space, facets, scene);
 
     // For each face, one outside the cavity that it sees: its number plus one.
-    std::vector<double> obstacle_seen(n, 0.);
+    std::vector<double> obstacle_seen(n, 0.), kept_shares(n, 0.);
     std::vector<std::vector<unsigned int>> counts(n_threads());
     std::mutex guard;
     parallel_for(n,
@@ -178,10 +197,7 @@ namespace ensheat
                    double n_kept = 0, n_escaped = 0;
                    for (std::size_t k = 0; k < n_rays; ++k)
                    {
-                     const Ray ray(facets[i], space.axisymmetric,
-                                   lattice_point(n_axes, k, n_rays, evenly_spread_point(i * i)));
-                     const RayScene::Hit hit =
-                         scene.trace(ray.origin, facets[i].normal, ray.direction);
+                     const RayScene::Hit hit = send_ray(space, facets, scene, i, k, n_rays);
                      n_kept += hit.kind != RayScene::Hit::Kind::lost;
                      if (hit.kind == RayScene::Hit::Kind::face && hit.facet < n)
                        ++counts[slot][hit.facet];
@@ -192,6 +208,7 @@ namespace ensheat
                            hit.kind == RayScene::Hit::Kind::face ? hit.facet + 1 : obstacle_seen[i];
                      }
                    }
+                   kept_shares[i] = n_kept / n_rays;
                    openings[i] = n_escaped / std::max(n_kept, 1.);
 
                    // The estimate of the smaller face, whose rays are denser, has the greater
@@ -208,6 +225,10 @@ namespace ensheat
       ranks.all.sum(&areas[first], std::min(longest_message, areas.size() - first));
     ranks.all.sum(openings.data(), n);
     ranks.all.sum(obstacle_seen.data(), n);
+    ranks.all.sum(kept_shares.data(), n);
+    if (const auto blindest = std::min_element(kept_shares.begin(), kept_shares.end());
+        *blindest < 0.01)
+      blind_face = blindest - kept_shares.begin();
 
     // A few rays slip through the seams by rounding.
     constexpr double notable_leak = 4e-3;

@@ -66,9 +66,12 @@ namespace ensheat
                      if (context.blocks.active(b) != 0)
                        local[b] = advance({b, slot});
                  });
-    error.sum_of_all += step.largest;
-    error.sum_of_followed +=
+    const double followed =
         context.ranks.members.max(*std::max_element(local.begin(), local.end()));
+    error.sum_of_all += step.largest;
+    error.sum_of_followed += followed;
+    error.most_of_all = std::max(error.most_of_all, step.largest);
+    error.most_of_followed = std::max(error.most_of_followed, followed);
     if (const double now = error.estimate(context); now > error.peak)
     {
       error.peak = now;

@@ -32,9 +32,12 @@ namespace ensheat
                           const SweepAccuracy &accuracy, TimeLevel &level)
   {
     const PhaseTimes::Scope scope(context.times, PhaseTimes::stepping);
+    const Stage stage;
     TimeLevel result;
     context.allocate(result);
-    solver.solve({Stage(), {{&level, 1.}}, accuracy}, result);
+    StageRequest request = {stage, {{&level, 1.}}, accuracy};
+    request.accuracy.of_flow = 100 * accuracy.relative;
+    solver.solve(request, result);
     fail_members(context, solver, level, result, &BlockState::faulty, "");
     fail_members(context, solver, level, result, &BlockState::unconverged, "");
     level = std::move(result);

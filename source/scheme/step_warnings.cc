@@ -113,9 +113,13 @@ namespace ensheat
       return {};
     Case without_lasers = input;
     without_lasers.lasers.clear();
+    DataRules rules = all_data_rules(without_lasers);
+    for (const Laser &laser : input.lasers)
+      if (laser.local_absorptivity)
+        rules.push_back({&*laser.local_absorptivity, DataRule::Range::fraction});
 
     Warnings warnings;
-    for (const DataRule &rule : all_data_rules(without_lasers))
+    for (const DataRule &rule : rules)
     {
       const Datum &datum = *rule.datum;
       if (is_integrated_load(without_lasers, datum))

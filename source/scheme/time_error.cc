@@ -76,14 +76,21 @@ namespace ensheat
     for (std::size_t b = 0; b < fields[0].size(); ++b)
       largest = std::max(
           largest, largest_of(largest_size(context, {fields[0][b], 1.}), context.blocks.active(b)));
-    const bool is_sampled = n_runs < context.blocks.members.n_runs && sum_of_followed > 0;
-    return context.ranks.members.max(largest) *
-           (is_sampled ? std::max(sum_of_all / sum_of_followed, 1.) : 1);
+    largest = context.ranks.members.max(largest);
+    if (n_runs >= context.blocks.members.n_runs || !(sum_of_all > 0))
+      return largest;
+    // So far they have had only the errors of rounding, which say nothing of the others'.
+    if (most_of_followed < 1e-8 * most_of_all)
+      return std::max(largest, most_of_all);
+    // A member that is heated earlier has a far larger sum, but most of that has decayed.
+    const double bound = most_of_followed > 0 ? 2 * most_of_all / most_of_followed : infinity;
+    return largest * std::max(std::min(sum_of_all / sum_of_followed, bound), 1.);
   }
 
   void TimeError::save(StateWriter &writer) const
   {
     writer.file.add("time error", n_runs, sum_of_all, sum_of_followed, peak, peak_time);
+    writer.file.add("largest step errors", most_of_all, most_of_followed);
     for (std::size_t age = 0; age < fields.size(); ++age)
       writer.add_field(
           "time error " + std::to_string(age),
@@ -97,6 +104,8 @@ namespace ensheat
     if (!reader.file.has("time error"))
       return;
     reader.file.get("time error", n_runs, sum_of_all, sum_of_followed, peak, peak_time);
+    if (reader.file.has("largest step errors"))
+      reader.file.get("largest step errors", most_of_all, most_of_followed);
     allocate(context);
     for (std::size_t age = 0; age < fields.size(); ++age)
       reader.read_field(

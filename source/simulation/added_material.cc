@@ -3,6 +3,8 @@
 #include <ensheat/simulation/energy_balance.h>
 #include <ensheat/simulation/fresh_cells.h>
 #include <ensheat/simulation/simulation.h>
+#include <ensheat/space/node_list.h>
+#include <ensheat/space/thread_evaluators.h>
 
 #include <algorithm>
 #include <unordered_map>
@@ -97,5 +99,50 @@ namespace ensheat
       run.added_heat[b] += heat[b] - old_heat[b];
       state.monitor.seen[b].include(level.blocks[b].range);
     }
+  }
+
+  std::vector<std::size_t> exposed_unlike_fresh(const Run &run)
+  {
+    // As for the error that adaptivity allows.
+    constexpr double notable_share = 5e-3;
+    const Discretization &space = run.space;
+    std::vector<unsigned int> exposed;
+    for (unsigned int patch = 0; patch < space.patches.size(); ++patch)
+      if (run.resolution.mesh->is_exposed(patch))
+        for (const unsigned int node : distinct_nodes(space, space.patches[patch]))
+          exposed.push_back(node);
+    const NodeList nodes(space, std::move(exposed), true);
+
+    std::vector<double> differs(nodes.size(), 0.);
+    LaneVector fresh(nodes.size());
+    for (const Material &material : run.input.materials)
+    {
+      if (!material.active_from || fresh.empty())
+        continue;
+      const ThreadEvaluators formula((material.initial_temperature ? material.initial_temperature
+                                                                   : run.input.initial_temperature)
+                                         ->formula);
+      for (std::size_t b = 0; b < run.blocks.size(); ++b)
+      {
+        formula.bind(0, run.blocks.parameters(b), 0)
+            .evaluate(nodes.size(), nodes.batch(0), nullptr, fresh.data());
+        const LaneRange &seen = run.state.monitor.seen[b];
+        const Lanes notable =
+            notable_share * (seen.highest - seen.lowest) + 1e-7 * seen.magnitude();
+        for (const ConstLaneSpan field :
+             {ConstLaneSpan(run.current().blocks[b].temperature), run.peaks.of_block(b)})
+          for (std::size_t i = 0; i < nodes.size() && !field.empty(); ++i)
+            if ((to_bits(xsimd::abs(field[nodes.nodes[i]] - fresh[i]) > notable) &
+                 run.blocks.active(b)) != 0)
+              differs[i] = 1;
+      }
+    }
+    run.ranks.members.max(differs.data(), differs.size());
+
+    std::vector<std::size_t> dofs;
+    for (std::size_t i = 0; i < nodes.size(); ++i)
+      if (differs[i] > 0)
+        dofs.push_back(space.dof_indices[nodes.nodes[i]]);
+    return dofs;
   }
 } // namespace ensheat

@@ -318,10 +318,21 @@ namespace ensheat
   {
     const double now = run->current().time * (1 + 2 * time_resolution);
     const std::vector<double> &joining = resolution.mesh->active_from;
-    if (run->state.n_smooth_steps > 0 ||
-        std::none_of(joining.begin(), joining.end(),
-                     [&](const double time) { return time > body_time && time <= now; }))
+    const auto is_due = [&](const double time) { return time > body_time && time <= now; };
+    if (run->state.n_smooth_steps > 0 || std::none_of(joining.begin(), joining.end(), is_due))
       return;
+
+    // The nodes of the joint mix the heat of both sides, which no later refinement would undo.
+    while (forest)
+    {
+      const double n_flagged = flag_cells_at_joint(
+          dof_handler, *forest, [&](const unsigned int cell) { return is_due(joining[cell]); },
+          exposed_unlike_fresh(*run));
+      if (n_flagged == 0)
+        break;
+      run->adapter.require_room(space.n_global_cells + n_flagged * (1U << dim));
+      change_mesh([this](const Forest &) { triangulation->execute_coarsening_and_refinement(); });
+    }
 
     const BodyGrowth growth(*run);
     TermStates states = run->heat->states();
@@ -344,9 +355,14 @@ namespace ensheat
     auto parents = run->adapter.plan(
         space, *forest, [&](const double time) { return run->stepper->try_step(time); },
         [&](std::vector<double> &at_nodes) { run->notify(&Observer::keep_cells, at_nodes); });
-    if (!parents)
-      return false;
+    if (parents)
+      change_mesh([&](const Forest &old) { remesh(std::move(*parents), old, *triangulation); });
+    return parents.has_value();
+  }
 
+  template <int dim>
+  void EnsembleHeatProblem<dim>::change_mesh(const std::function<void(const Forest &)> &refine)
+  {
     is_adapted = true;
     TermStates states = run->heat->states();
     const OldMesh old(std::move(space), std::move(*forest), run->heat->heat_stores(),
@@ -354,7 +370,7 @@ namespace ensheat
     run->clear_terms();
     system_matrix.reset();
 
-    remesh(std::move(*parents), old.forest, *triangulation);
+    refine(old.forest);
     setup_system();
     assemble_system();
 
@@ -364,7 +380,6 @@ namespace ensheat
     run->notify(&Observer::carry_fields, carry);
     run->adapter.transfer(old, transfer, run->heat->heat_stores());
     run->heat->restore(std::move(states));
-    return true;
   }
 
   template <int dim>

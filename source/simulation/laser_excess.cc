@@ -1,5 +1,7 @@
 #include <ensheat/base/adaptive_simpson.h>
+#include <ensheat/formula/calculus.h>
 #include <ensheat/formula/switches.h>
+#include <ensheat/formula/time_signal.h>
 #include <ensheat/simulation/laser_excess.h>
 
 #include <fmt/format.h>
@@ -19,26 +21,31 @@ namespace ensheat
       if (run.is_steady())
         return at(0);
       const double end = run.current().time;
+      constexpr std::size_t most_pieces = 100'000;
       std::vector<double> times;
       try
       {
-        times = find_switches(power + mark_fast_changes(power, Variable::t), Variable::t, 0, end,
-                              parameters, 100'000);
+        times = find_switches(power, Variable::t, 0, end, parameters, most_pieces);
       }
       catch (const std::length_error &)
       {
         return infinity;
       }
       times.push_back(end);
-      // Uneven pieces, which no wave's period divides.
-      constexpr double shares[] = {0, 0.17, 0.382, 0.707, 1};
+      const TimeSignal signal(substitute_parameters(power, parameters), end);
       double sum = 0, from = 0;
+      std::size_t n_left = most_pieces;
       for (const double to : times)
       {
-        for (std::size_t k = 1; k < std::size(shares); ++k)
-          sum += adaptive_simpson(at, from + shares[k - 1] * (to - from),
-                                  from + shares[k] * (to - from), 1e-9 * (to - from));
-        from = to;
+        const std::vector<double> ends = signal.resolved_pieces(from, to, n_left);
+        if (ends.empty())
+          return infinity;
+        n_left -= ends.size();
+        for (const double next : ends)
+        {
+          sum += adaptive_simpson(at, from, next, 1e-9 * (next - from));
+          from = next;
+        }
       }
       return sum;
     }

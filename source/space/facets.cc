@@ -40,6 +40,7 @@ namespace ensheat
         const double outwards =
             dot(normal, difference(facet.centre, centre_of_owner(space, faces, f)));
         facet.normal = scaled(std::copysign(1 / length(normal), outwards), normal);
+        facet.depth = std::abs(outwards) / length(normal);
         facet.area = areas[f];
         facet.rank = mesh_ranks.rank();
         facet.patch = patch;

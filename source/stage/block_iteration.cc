@@ -146,6 +146,8 @@ namespace ensheat
                                                       {residual, state.flows});
     }
     mixing.judge(residual, open);
+    if (round.request.accuracy.of_flow < infinity)
+      stopping.gross_flow = round.context.ranks.mesh.sum(state.flows.back());
 
     // Explaining is slow, and early iterates often stray without harm.
     for (unsigned int l = 0; 2 * n_sweeps > round.most_sweeps && l < n_lanes; ++l)

@@ -269,7 +269,8 @@ namespace ensheat
     if (const auto found = bad_iterates[b].find(l); found != bad_iterates[b].end())
       return found->second;
     return "the sweeps did not converge, even on this member's own matrix. Look for heat that "
-           "comes in faster than it can leave, or for data that rise and fall steeply with T";
+           "comes in faster than it can leave, or for data that rise and fall steeply with T. A "
+           "steady run may need an Initial temperature near the answer";
   }
 
   void OwnSweeps::save(StateWriter &writer) const

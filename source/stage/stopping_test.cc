@@ -28,6 +28,9 @@ namespace ensheat
     /// What is left after this many rounds is likely rounding too, magnified by a poor condition.
     constexpr unsigned int n_strict_rounds = 3;
     constexpr double late_magnification = 100;
+
+    /// Rounding may keep the residual from ever being small beside the flows.
+    constexpr double most_extra_sweeps = 8;
   } // namespace
 
   void StoppingTest::start(const Setting &new_setting, const Communicator &mesh_ranks)
@@ -53,6 +56,7 @@ namespace ensheat
         accepted, proposal.error * xsimd::max(setting.excess_stiffness / trusted_excess, Lanes(1.)),
         error);
     accepted_residual = xsimd::select(accepted, residual_norm, accepted_residual);
+    history.n_extra_sweeps += xsimd::min(history.n_extra_sweeps, Lanes(1.));
     return converged(xsimd::select(to_mask(proposal.mixed), error, trusted_excess * error),
                      residual_norm, balanced, proposal.accepted & open);
   }
@@ -92,7 +96,22 @@ namespace ensheat
     if (has_measured && passing() == 0)
       return 0;
     measure();
-    return passing();
+    const LaneBits passed = passing();
+    return passed & ~wait_for_flows(estimate, residual_norm, passed);
+  }
+
+  LaneBits StoppingTest::wait_for_flows(const Lanes &estimate, const Lanes &residual_norm,
+                                        const LaneBits passed)
+  {
+    if (setting.accuracy.of_flow == infinity)
+      return 0;
+    const LaneBits waiting =
+        passed & to_bits((residual_norm > setting.accuracy.of_flow * gross_flow) &
+                         (estimate > rounding_of_unknown * magnitude) &
+                         (history.n_extra_sweeps < Lanes(most_extra_sweeps)));
+    history.n_extra_sweeps =
+        xsimd::max(history.n_extra_sweeps, xsimd::select(to_mask(waiting), Lanes(1.), Lanes(0.)));
+    return waiting;
   }
 
   void StoppingTest::measure()
@@ -108,10 +127,10 @@ namespace ensheat
     change = join_ranges(*ranks, range, largest);
     has_measured = true;
     span = xsimd::max(range.highest - range.lowest, Lanes(0.));
-    rounding =
-        (setting.round < n_strict_rounds ? 1 : late_magnification) *
-        (least_change * setting.accuracy.relative * span +
-         (rounding_of_solve + rounding_of_unknown * setting.steepest_slope) * range.magnitude() +
-         rounding_of_unknown * setting.heat_in_degrees);
+    magnitude = range.magnitude();
+    rounding = (setting.round < n_strict_rounds ? 1 : late_magnification) *
+               (least_change * setting.accuracy.relative * span +
+                (rounding_of_solve + rounding_of_unknown * setting.steepest_slope) * magnitude +
+                rounding_of_unknown * setting.heat_in_degrees);
   }
 } // namespace ensheat

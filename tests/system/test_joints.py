@@ -27,7 +27,47 @@ class Contacts(ProgramTest):
                     self.assertAlmostEqual(result.final("flow"), 100, delta=1e-4)
                     self.assertAlmostEqual(result.final("cold"), 50, delta=1e-4)
 
+    def test_the_backs_of_a_thin_stack_do_not_touch(self):
+        for mesh, area in (("Size = 1, 20; Cells = 4, 1", 20),
+                           ("Size = 1, 20; Cells = 4, 1; Cell type = simplex", 20),
+                           ("Size = 1, 20, 30; Cells = 2, 2, 2", 600)):
+            result = self.run_case(plates(mesh), settings={"Quantities/q": "heat_flow(xmin)"})
+            self.assertAlmostEqual(result.final("q") / area, 100, delta=1e-4, msg=mesh)
+
+    def test_a_slit_is_no_contact(self):
+        # The plates touch below y = 10.
+        result = self.run_case(plates(
+            "Size = 1, 50; Element size = 1, 10; Lines x = 0.5, 0.51; "
+            "Remove = x > 0.5 && x < 0.51 && y > 10", Material_a="Where = x < 0.5; "
+            "Conductivity = 1e8", Material_b="Where = x > 0.5; Conductivity = 1e8"))
+        self.assertAlmostEqual(result.final("flow"), 4 * 10 * 100, delta=0.1)
+
+    def test_curved_parts_that_do_not_match_touch(self):
+        mesh = gmsh(self.scratch, "ring.msh", '''SetFactory("OpenCASCADE");
+            Disk(1) = {0, 0, 0, 1}; Disk(2) = {0, 0, 0, 2}; Disk(3) = {0, 0, 0, 1};
+            BooleanDifference(4) = {Surface{2}; Delete;}{Surface{3}; Delete;};
+            MeshSize{PointsOf{Surface{1};}} = 0.3; MeshSize{PointsOf{Surface{4};}} = 0.17;
+            Physical Surface("a") = {1}; Physical Surface("b") = {4};''', "-2")
+        result = self.run_case(case(
+            Mesh=f"File = {mesh}", Material_a="Conductivity = 1e6; Power = 1",
+            Material_b="Conductivity = 1e6; Heat source = -1e6 * T", Time=STEADY,
+            Contact_a__b="Conductance = 1", Quantities="core = average(a)"))
+        self.assertAlmostEqual(result.final("core") * 2 * math.pi, 1, delta=0.01)
+
+    def test_a_trickle_of_heat_through_good_conductors(self):
+        # The drop in each plate is 1e-9 of that across the joint.
+        copper = "Conductivity = 4e5"
+        result = self.run_case(plates(
+            "Size = 1, 1; Cells = 2, 2", "Conductance = h * (T1^2 + T2^2) * (T1 + T2) / 1e6",
+            Parameters="h = values(1e-4, 2e-4, 4e-4)", Material_a=f"Where = x < 0.5; {copper}",
+            Material_b=f"Where = x > 0.5; {copper}", Quantities="q = heat_flow(xmin) / h"))
+        for found in result.column("members", "q.final"):
+            self.assertAlmostEqual(found, 100, delta=0.02)
+
     def test_a_point_with_two_temperatures_is_named(self):
+        split = self.run_case(plates("Size = 1, 1; Cells = 4, 1"), ranks=2, settings={
+            "Quantities/p": "point(0.5, 0.3)", "Solver/Ranks per mesh": 2})
+        self.assertIn("two temperatures", split.stderr)
         for cells in ("hypercube", "simplex"):
             for point, warns in (("0.5, 0.3", True), ("0.5, 0", True), ("0.4999, 0.5", False),
                                  ("0.25, 0.5", False)):
@@ -98,6 +138,29 @@ class Cavities(ProgramTest):
                                           Quantities="span = maximum() - minimum()"))
             self.assertLess(result.final("span"), 1e-3)
 
+    def shields(self, gap=0.005, **more):
+        return hollow(
+            f"Size = {gap} + 0.002, 0.01; Element size = 1, 1; Lines x = 0.001, {gap} + 0.001; "
+            f"Remove = x > 0.001 && x < {gap} + 0.001", **{
+                "Material": "Conductivity = 400", "Parameters": "e = values(0.01, 0.02, 0.04)",
+                "Boundary_removed": "Cavity = c; Emissivity = e", "Cavity_c": "Mirror y = 0, 0.01",
+                "Boundary_xmin": "Temperature = 4", "Boundary_xmax": "Temperature = 77",
+                "Quantities": "q = heat_flow(xmax) / 0.01 * (2 / e - 1)", **more})
+
+    def test_the_load_between_polished_shields(self):
+        for gap in 0.005, 5:
+            result = self.run_case(self.shields(gap))
+            self.assertEqual(result.stderr, "")
+            for found in result.column("members", "q.final"):
+                self.assertAlmostEqual(found / (SIGMA * (77**4 - 4**4)), 1, delta=1e-4)
+
+    def test_what_cannot_be_meant_is_named(self):
+        self.assertIn("see nothing", self.run_case(self.shields(2e-9)).stderr)
+        held = self.run_case(self.shields(
+            Boundary_removed="Cavity = c; Emissivity = e; Temperature = 20 + 1e3 * x",
+            Quantities="q = heat_flow(removed)"))
+        self.assertIn("not what it exchanges with its cavity", held.stderr)
+
     def test_a_leak_is_refused(self):
         result = self.run_case(hollow("Size = 1, 1; Cells = 4, 4; "
                                       "Remove = abs(x - 0.5) < 0.25 && y > 0.5",
@@ -158,6 +221,16 @@ class AddedMaterial(ProgramTest):
                 self.assertAlmostEqual(result.final("body"), 60, delta=1e-3)
                 self.assertAlmostEqual(result.summary("energy.added"), 180, delta=1e-3)
 
+    def test_an_adaptive_mesh_is_fine_before_the_sides_mix(self):
+        # A finest cell is 1 / 16 high. The layer was at 90, and the base never.
+        for ranks in None, 2:
+            result = self.run_case(self.stack(
+                Adaptivity="Levels = 3", Time="End = 1.1; Step = 0.05",
+                Solver=f"Mass matrix = lumped; Ranks per mesh = {ranks or 1}",
+                Quantities="hot = extent(y, T_peak > 89); body = average()"), ranks=ranks)
+            self.assertAlmostEqual(result.final("hot"), 1, delta=1 / 16)
+            self.assertAlmostEqual(result.final("body"), 45, delta=1e-3)
+
     def test_a_laser_follows_the_exposed_surface(self):
         result = self.run_case(self.stack(Laser_beam="Boundary = exposed; Power = if(t < 2, 30, "
                                           "0); Absorptivity = 1; Radius = 0.1; "
@@ -184,6 +257,51 @@ class Beams(ProgramTest):
                 "t, 1",
                 Time="End = 1; Step = 0.25", Quantities="body = average()"))
             self.assertAlmostEqual(result.final("body"), 40, delta=0.04)
+
+    BAR = case("Initial temperature = 0", Mesh="Size = 1, 1; Cells = 4, 1", Material=UNIT,
+               Time="End = 1; Step = 0.1", Solver="Mass matrix = lumped",
+               Laser_a="Boundary = ymax; Radius = 0.1; Position = 0.5, 1; Absorptivity = 1; "
+                       "Power = 1", Quantities="body = average()")
+
+    def test_smooth_pulses_of_any_width_bring_their_energy(self):
+        for power, energy, step in (
+                ("1e4 * exp(-((t - 0.377) / 1e-4)^2)", math.sqrt(math.pi), 0.1),
+                ("1e2 * exp(-((t - 0.377) / 1e-2)^2)", math.sqrt(math.pi), 0.001),
+                ("1e5 * exp(-((mod(t, 0.1) - 0.033) / 1e-6)^2)", math.sqrt(math.pi), 0.1),
+                ("500 * (tanh((t - 0.377) / 1e-5) - tanh((t - 0.378) / 1e-5))", 1, 0.1),
+                ("1e3 * exp(-t / 1e-3)", 1, 0.001),
+                ("1e-5 / (1e-10 + (t - 0.377)^2)", math.pi, 0.5),
+                ("1e3 * sin(pi * t)^2e6", 1 / math.sqrt(math.pi), 1 / 3),
+                ("1 + sin(2 * pi * 800 * t)", 1, 0.001)):
+            with self.subTest(power):
+                result = self.run_case(self.BAR, settings={"Laser a/Power": power,
+                                                           "Time/Step": step})
+                self.assertAlmostEqual(result.final("body") / energy, 1, delta=1e-4)
+                self.assertNotIn("takes in", result.stderr)
+
+    def test_an_absorptivity_of_the_temperature_and_the_time(self):
+        result = self.run_case(self.BAR, settings={
+            "Parameters/off": "values(0.2, 0.6)",
+            "Laser a/Absorptivity": "if(t < off, 0.5 + 1e-12 * T, 0)"})
+        for found, wanted in zip(result.column("members", "body.final"), (0.1, 0.3)):
+            self.assertAlmostEqual(found, wanted, delta=1e-5)
+        pulse = self.run_case(self.BAR, settings={
+            "Laser a/Absorptivity": "exp(-((t - 0.377) / 1e-4)^2) * (0.5 + 1e-12 * T)"})
+        self.assertIn("Absorptivity has waves or pulses", pulse.stderr)
+
+    def test_members_whose_beams_start_late(self):
+        path = self.write("path.csv", "time,x,y,power\n1,0.3,1,50\n2,0.7,1,50\n")
+        settings = {"Laser a/Position": "", "Laser a/Power": "", "Laser a/Path": path,
+                    "Time/End": 0.9, "Time/Step": "", "Time/Tolerance": 0.1}
+        for speed, is_off in ((1, True), (3, False)):
+            result = self.run_case(self.BAR, settings={**settings, "Laser a/Speed factor": speed})
+            self.assertEqual("stays off" in result.stderr, is_off)
+        # The first eight, whose errors stand for all, are not heated at all.
+        result = self.run_case(self.BAR, settings={
+            **settings, "Initial temperature": 20, "Ensemble/Members": 16,
+            "Parameters/s": "linspace(0.1, 2)", "Laser a/Speed factor": "s"})
+        self.assertNotIn("errors of the steps", result.stderr)
+        self.assertGreater(result.summary("largest_time_error"), 1e-3)
 
     def test_a_beam_that_heats_both_sides_of_a_sheet_is_named(self):
         sheet = case("Initial temperature = 0", Mesh="Size = 10, 10, 0.5; Cells = 4, 4, 1",

@@ -63,6 +63,9 @@ namespace ensheat
     void transfer(const OldMesh &old, const FieldTransfer &transfer,
                   const std::vector<const HeatStore *> &stores);
 
+    /// Throws RunError if a mesh of so many cells would not fit into memory.
+    void require_room(const double n_cells) const { context.require_room(n_cells); }
+
     AdaptationState state;
 
   private:

@@ -2,7 +2,10 @@
 
 #include <ensheat/adapt/forest.h>
 
+#include <deal.II/dofs/dof_handler.h>
 #include <deal.II/grid/tria.h>
+
+#include <functional>
 
 namespace ensheat
 {
@@ -19,6 +22,14 @@ namespace ensheat
   template <int dim>
   void remesh(std::vector<CellKey> parents, const Forest &forest,
               dealii::Triangulation<dim> &triangulation);
+
+  /// Collective, at degree 1: flags the cells for refinement that are not yet of the finest level
+  /// and touch one of these
+  /// @p dofs, if a descendant of a coarse cell that @p joins has it too. Returns their number.
+  template <int dim>
+  double flag_cells_at_joint(const dealii::DoFHandler<dim> &dof_handler, const Forest &forest,
+                             const std::function<bool(unsigned int)> &joins,
+                             std::vector<std::size_t> dofs);
 
   /// This rank's share of the cells that adaptivity has refined, from @p starting_level on, which
   /// is n_global_levels() - 1 after make_grid(). No cell is in two ranks' lists, and together they

@@ -29,9 +29,9 @@ namespace ensheat
   bool switches_depend_on_member(const Expression &f, Variable variable);
 
   /// A formula that switches on the flanks of f's smooth peaks and steps: where an exponent, or the
-  /// argument of a function that levels off exponentially, passes -3 or 3. No samples that are
-  /// taken at a distance would show these.
-  Expression mark_fast_changes(const Expression &f, Variable variable);
+  /// argument of a function that levels off exponentially, passes -level or level. No samples that
+  /// are taken at a distance would show these.
+  Expression mark_fast_changes(const Expression &f, Variable variable, double level = 3);
 
   /// A formula that switches where a divisor in f turns, as at the top of 1 / (1 + T^4).
   Expression mark_humps(const Expression &f, Variable variable);

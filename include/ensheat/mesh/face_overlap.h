@@ -35,6 +35,9 @@ namespace ensheat
     /// @p reach is the widest gap.
     std::vector<FaceOverlap> find(const Facet &face, double reach) const;
 
+    /// About how far the surface that one of the others stands for may lie from it.
+    double sag(unsigned int k) const;
+
     /// A quadrature on an overlap, from a @p rule on the reference triangle. Its weights add up to
     /// the share.
     std::vector<FaceOverlap::Point> points(const Facet &face, const FaceOverlap &overlap,

@@ -32,6 +32,7 @@ namespace ensheat
 
       Kind kind;
       unsigned int facet = 0;
+      unsigned int n_reflections = 0;
     };
 
     /// From a point on a facet with this @p normal.

@@ -27,6 +27,9 @@ namespace ensheat
     /// For each face: its exchange area with the surroundings, and the sum of that and the others.
     std::vector<double> openings, totals;
 
+    /// One whose rays nearly all met the back of another.
+    std::optional<std::size_t> blind_face;
+
   private:
     void trace(const Discretization &space, const Cavity &cavity, std::vector<Facet> obstacles,
                const ProcessGrid &ranks);

@@ -34,6 +34,10 @@ namespace ensheat
     double sum_of_all = 0;
     double sum_of_followed = 0;
 
+    /// The largest of their terms.
+    double most_of_all = 0;
+    double most_of_followed = 0;
+
     /// The largest estimate so far.
     double peak = 0;
     double peak_time = 0;

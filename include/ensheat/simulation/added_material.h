@@ -25,4 +25,8 @@ namespace ensheat
     std::vector<std::uint64_t> old_cells;
     LaneVector old_heat;
   };
+
+  /// Collective over the members: the dof_indices of this rank's exposed nodes whose temperature,
+  /// or its peak, differs notably from that of material to come.
+  std::vector<std::size_t> exposed_unlike_fresh(const Run &run);
 } // namespace ensheat

@@ -52,6 +52,7 @@ namespace ensheat
     void solve_steady_state();
     void solve_time_step(const Stop &stop);
     bool refine_mesh();
+    void change_mesh(const std::function<void(const Forest &)> &refine);
     void add_material();
     void take_body_at(double time);
     void output_results();

@@ -20,6 +20,9 @@ namespace ensheat
     /// It points out of the body.
     Coordinates normal;
 
+    /// How far the centre of its cell lies behind it.
+    double depth;
+
     /// The true one, of its revolution if there is one.
     double area;
 

@@ -18,6 +18,10 @@ namespace ensheat
     /// If the first iterate is an extrapolation, its error is of the size of the step's own. This
     /// share of that is allowed too, where it is more than the relative one.
     double of_correction = 0;
+
+    /// The residual that is wanted, as a share of the gross flow. Along a good conductor, an error
+    /// of T that is otherwise lost in its change can carry all that flow.
+    double of_flow = infinity;
   };
 
   struct StageRequest

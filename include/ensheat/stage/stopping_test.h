@@ -11,8 +11,9 @@ namespace ensheat
   ///
   /// where the change is that of the temperature since the start of the stage. A matrix that is far
   /// too stiff makes every step small, so the residual must have fallen too. Both are waived at the
-  /// level of rounding. Nothing depends on other members, on the units or on the zero of the
-  /// scale. Every call is collective over the mesh.
+  /// level of rounding. A few more sweeps are spent if the residual is not yet small beside the
+  /// flows. Nothing depends on other members, on the units or on the zero of the scale. Every call
+  /// is collective over the mesh.
   class StoppingTest
   {
   public:
@@ -21,6 +22,9 @@ namespace ensheat
     {
       Lanes first_residual = Lanes(0.);
       Lanes largest_step = Lanes(0.);
+
+      /// The sweeps since the first that was taken for the flows alone.
+      Lanes n_extra_sweeps = Lanes(0.);
     };
 
     /// What is known of the matrix, beyond its excess stiffness.
@@ -71,6 +75,9 @@ namespace ensheat
 
     History history;
 
+    /// That of the last residual, if the accuracy refers to it.
+    Lanes gross_flow = Lanes(infinity);
+
     /// The estimated error of the last iterate that was accepted, and the range of its
     /// temperatures.
     Lanes error = Lanes(infinity);
@@ -79,6 +86,7 @@ namespace ensheat
   private:
     LaneBits converged(const Lanes &estimate, const Lanes &residual_norm, LaneBits balanced,
                        LaneBits candidates);
+    LaneBits wait_for_flows(const Lanes &estimate, const Lanes &residual_norm, LaneBits passed);
     void measure();
 
     Setting setting;
@@ -93,5 +101,6 @@ namespace ensheat
 
     /// The error that rounding may leave.
     Lanes rounding = Lanes(0.);
+    Lanes magnitude = Lanes(0.);
   };
 } // namespace ensheat
