@@ -259,7 +259,8 @@ class Jumps(AnswerTest):
     def test_a_jump_at_the_surface_leaves_the_inside_alone(self):
         # A parabola through the new surface temperature would dip to 7.5 here.
         text = case("Initial temperature = 20", Mesh="Size = 1, 1; Cells = 1, 1; Degree = 2",
-                    Material="Conductivity = 100", Time="End = 2; Step = 1; Scheme = implicit euler",
+                    Material="Conductivity = 100",
+                    Time="End = 2; Step = 1; Scheme = implicit euler",
                     Boundary_xmin="Temperature = if(t < 1, 20, 120)")
         self.check(text, {"lowest(point(0.75, 0.5))": [20], "at(average(), 1 + 1e-9)": [20]})
 
@@ -364,7 +365,8 @@ class Shapes(AnswerTest):
         bands = ("abs(T - 37) < 5", "abs(T - middle) <= 5", "(T - 37)^2 < 25", "hump(T_peak) > 1",
                  "min(T - 32, 42 - T) > 0", "max(abs(x - 0.37), 0.01) < 0.05",
                  "(T - middle)^2 < 25", "!(2 * (T - middle)^2 + 1 > 51)",
-                 "(x - middle / 100)^2 / 5 <= 5e-4", "abs(T - middle) < 5 && T > sqrt(abs(y - 0.5))")
+                 "(x - middle / 100)^2 / 5 <= 5e-4",
+                 "abs(T - middle) < 5 && T > sqrt(abs(y - 0.5))")
         for element in ELEMENTS:
             result = self.run_case(case(
                 "Initial temperature = 100 * x", Mesh="Size = 1, 1; Cells = 4, 2",
